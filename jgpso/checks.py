@@ -1,0 +1,63 @@
+"""Refusals of bad input. Each names the argument and the value."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def one_of(what: str, given: Any, names: Iterable[str]) -> str:
+    """The name that `given` spells, in any letter case. Anything else is refused with the nearest names."""
+    spellings = {name.casefold(): name for name in names}
+    if not isinstance(given, str):
+        raise TypeError(f"{what} must be one of {', '.join(spellings.values())}; got {given!r}")
+    wanted = given.strip().casefold()
+    if wanted in spellings:
+        return spellings[wanted]
+    if nearest := difflib.get_close_matches(wanted, spellings, cutoff=0.5):
+        raise ValueError(f"unknown {what} {given!r}; did you mean {' or '.join(spellings[n] for n in nearest)}?")
+    raise ValueError(f"unknown {what} {given!r}; choose from {', '.join(spellings.values())}")
+
+
+def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
+    """`value` as an int from `low` to `high`."""
+    if isinstance(value, jax.core.Tracer):
+        raise TypeError(f"{name} sets a shape or a code path, so it cannot be traced; got {value!r}")
+    scalar = value.item() if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 else value
+    if isinstance(scalar, bool) or not isinstance(scalar, numbers.Real) or not _is_whole(scalar):
+        raise TypeError(f"{name} must be a whole number; got {value!r}")
+    return int(_within(name, int(scalar), low, high))  # type: ignore[call-overload]
+
+
+def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
+    """`value` as a finite float from `low` to `high`. A traced scalar has no value to check, and passes."""
+    traced = isinstance(value, jax.core.Tracer)
+    if not isinstance(value, numbers.Real | np.ndarray | jax.Array) or isinstance(value, bool) or np.ndim(value):
+        raise TypeError(f"{name} must be one number; got {value!r}")
+    if traced:
+        return value
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be finite; got {value!r}")
+    return _within(name, float(value), low, high)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be true or false; got {value!r}")
+    return bool(value)
+
+
+def _is_whole(value: numbers.Real) -> bool:
+    return isinstance(value, numbers.Integral) or float(value).is_integer()
+
+
+def _within(name: str, value: float, low: float, high: float) -> float:
+    if value < low:
+        raise ValueError(f"{name} must be at least {low}; got {value}")
+    if value > high:
+        raise ValueError(f"{name} must be at most {high}; got {value}")
+    return value
