@@ -1,0 +1,1 @@
+"""The algorithms, one family to a file, and the table of their names."""

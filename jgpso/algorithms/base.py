@@ -1,0 +1,74 @@
+"""What every algorithm is: pure functions that propose points of the unit cube and hear their values."""
+
+import abc
+import dataclasses
+from collections.abc import Callable
+from typing import Any, ClassVar, NamedTuple, Self
+
+import equinox as eqx
+from jaxtyping import Array, PRNGKeyArray
+
+from jgpso import checks
+from jgpso.swarm.particles import Point, Points, Values
+
+MAX_DIM = 1000
+MAX_PARTICLES = 10_000
+MAX_MEMORY = 2048
+
+
+class Belief(NamedTuple):
+    """What an algorithm's GP holds true. The functions take one point, and the first two give units of f."""
+
+    mean: Callable[[Point], Array]
+    deviation: Callable[[Point], Array]
+    acquisition: Callable[[Point], Array]  # lower is better
+    proposal: Point  # the minimiser that the inner search found
+    particles: Points
+
+
+class Algorithm(eqx.Module):
+    """An algorithm sees neither the objective nor its box. A failed evaluation reaches it as +inf, never as NaN.
+
+    `search` is its state: any pytree of arrays, whose shapes and dtypes `ask`, `tell` and `observe` must keep.
+    """
+
+    # How many repeats `run` puts under one `vmap` on a CPU. Factorisations gain nothing from it there.
+    cpu_batch_size: ClassVar[int] = 1
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            if check := field.metadata.get("check"):
+                setattr(self, field.name, check(field.name, getattr(self, field.name)))
+
+    def sized(self, dim: int, budget: int | None) -> Self:
+        """The algorithm with every size settled for a problem. It refuses a problem past its limits."""
+        checks.whole("the dimension", dim, 1, MAX_DIM)
+        return self
+
+    def with_defaults(self, **defaults: Any) -> Self:
+        """A copy in which the settings that are still None take these values."""
+        return dataclasses.replace(self, **{k: v for k, v in defaults.items() if getattr(self, k) is None})
+
+    @abc.abstractmethod
+    def design(self, key: PRNGKeyArray, dim: int) -> Points:
+        """The first points to evaluate."""
+
+    @abc.abstractmethod
+    def start(self, key: PRNGKeyArray, points: Points, values: Values) -> Any:
+        """The search after the first points."""
+
+    @abc.abstractmethod
+    def ask(self, search: Any, key: PRNGKeyArray) -> tuple[Any, Points]:
+        """The search, and the next batch."""
+
+    @abc.abstractmethod
+    def tell(self, search: Any, points: Points, values: Values) -> Any:
+        """The search after that batch. The points may have been moved, to whole numbers for example."""
+
+    @abc.abstractmethod
+    def observe(self, search: Any, point: Point, value: Array) -> Any:
+        """The search after a point that it did not ask for."""
+
+    def belief(self, search: Any, key: PRNGKeyArray) -> Belief:
+        """The GP that the next `ask` would use."""
+        raise TypeError(f"algorithm must be directed by one GP; got {type(self).__name__}")

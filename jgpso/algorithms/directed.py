@@ -1,0 +1,128 @@
+"""The GP-directed swarms of Jakubik, Binding and Feuerriegel (2021): their Algorithm 1 and its variants."""
+
+import abc
+from typing import NamedTuple, Self
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from jgpso import checks
+from jgpso.algorithms import settings
+from jgpso.algorithms.base import MAX_MEMORY, Belief
+from jgpso.algorithms.modelled import Model, Modelled
+from jgpso.algorithms.plain import Swarm
+from jgpso.gp import memory
+from jgpso.gp.padding import Data
+from jgpso.gp.posterior import Posterior
+from jgpso.gp.search import minimise
+from jgpso.gp.targets import Scale, standardised
+from jgpso.swarm.particles import Particles, Point, Points, Values, normal_velocity
+
+
+class DirectedSearch(NamedTuple):
+    particles: Particles
+    memory: Data  # M. The swarm joins it as it moves on, so that no point is in both
+    model: Model
+    forecast: Array  # m and σ at the swarm, from before it was evaluated; for that memory rule only
+
+
+class Directed(Swarm, Modelled):
+    """Fit a GP to the memory and the swarm, find the minimiser h of an acquisition from g, and steer by h.
+
+    The memory takes the points whose value lies outside m ± `chi` σ. Under the `memory_rule` "chi", m and σ come from
+    the GP that was fitted on them; under "forecast", from the one before. "best" takes every point.
+    """
+
+    memory: int = settings.size(256, high=MAX_MEMORY)
+    memory_rule: str = settings.choice("chi", "forecast", "best")
+    chi: float = settings.number(1.15, low=0)
+
+    def sized(self, dim: int, budget: int | None) -> Self:
+        checks.whole("particles, with a GP,", self.particles, 1, MAX_MEMORY)
+        return Modelled.sized(self, dim, budget)
+
+    def acquisition(self, gp: Posterior, x: Point) -> Array:
+        return gp.mean(x)
+
+    @abc.abstractmethod
+    def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
+        """The swarm after its move."""
+
+    def start(self, key: PRNGKeyArray, points: Points, values: Values) -> DirectedSearch:
+        swarm = super().start(key, points, values).particles
+        nothing = memory.empty(self.memory, points.shape[1])
+        return DirectedSearch(swarm, nothing, self.first_model(), jnp.zeros((2, self.particles)))
+
+    def ask(self, search: DirectedSearch, key: PRNGKeyArray) -> tuple[DirectedSearch, Points]:
+        fit_key, move_key = jax.random.split(key)
+        swarm = search.particles
+        model, gp, scale, h = self._consult(search, fit_key)
+        moved = self.steer(move_key, swarm, h)
+        kept = memory.admit(search.memory, swarm.x, swarm.values, self._remembered(search, gp))
+        forecast = _forecast(gp, scale, moved.x) if self.memory_rule == "forecast" else search.forecast
+        return DirectedSearch(moved, kept, model, forecast), moved.x
+
+    def observe(self, search: DirectedSearch, point: Point, value: Array) -> DirectedSearch:
+        kept = memory.admit(search.memory, point[None], value[None])
+        return super().observe(search, point, value)._replace(memory=kept)
+
+    def belief(self, search: DirectedSearch, key: PRNGKeyArray) -> Belief:
+        _, gp, scale, h = self._consult(search, jax.random.split(key)[0])
+        return Belief(*scale.restore(gp.mean, gp.deviation), lambda x: self.acquisition(gp, x), h, search.particles.x)
+
+    def _consult(self, search: DirectedSearch, key: PRNGKeyArray) -> tuple[Model, Posterior, Scale, Point]:
+        swarm = search.particles
+        data, scale = standardised(memory.joined(swarm.x, swarm.values, search.memory))
+        model, gp = self.refit(search.model, data, key)
+        h, _ = minimise(lambda x: self.acquisition(gp, x), swarm.g)
+        return model, gp, scale, h
+
+    def _remembered(self, search: DirectedSearch, gp: Posterior) -> Array | bool:
+        if self.memory_rule == "best":
+            return True
+        if self.memory_rule == "forecast":
+            residuals, deviations = search.particles.values - search.forecast[0], search.forecast[1]
+        else:
+            residuals, deviations = (column[: self.particles] for column in gp.residuals())
+        first_swarm = search.model.fits == 0
+        return first_swarm | memory.surprising(residuals, deviations, self.chi)
+
+
+def _forecast(gp: Posterior, scale: Scale, points: Points) -> Array:
+    return jnp.nan_to_num(jnp.stack([jax.vmap(f)(points) for f in scale.restore(gp.mean, gp.noisy_deviation)]))
+
+
+class Attracted(Directed):
+    """Variant A: the minimiser of the mean is a third influence on every particle, HI = h - x (eq. 12)."""
+
+    phi_h: float = settings.number(0.75, 0, 100)
+
+    def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
+        heuristic = h[None] - swarm.x
+        return self.fly(key, swarm, [*self.pulls(swarm), self.phi_h * heuristic])
+
+
+class Relocating(Directed):
+    """Variant B: the worst particle jumps to the minimiser of the mean, with a fresh velocity."""
+
+    def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
+        move_key, velocity_key = jax.random.split(key)
+        moved, worst = self.fly(move_key, swarm, self.pulls(swarm)), jnp.argmax(swarm.values)
+        return moved._replace(x=moved.x.at[worst].set(h), v=moved.v.at[worst].set(normal_velocity(velocity_key, h)))
+
+
+class Optimistic(Relocating):
+    """Variant C1: it jumps to the minimiser of m - κ σ."""
+
+    kappa: float = settings.number(1.6, low=0)
+
+    def acquisition(self, gp: Posterior, x: Point) -> Array:
+        return gp.mean(x) - self.kappa * gp.deviation(x)
+
+
+class Curious(Relocating):
+    """Variant C2: it jumps to where σ is highest."""
+
+    def acquisition(self, gp: Posterior, x: Point) -> Array:
+        return -gp.deviation(x)

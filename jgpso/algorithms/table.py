@@ -1,0 +1,51 @@
+"""Algorithms by name."""
+
+import dataclasses
+from typing import Any
+
+from jgpso import checks
+from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.directed import Attracted, Curious, Optimistic, Relocating
+from jgpso.algorithms.plain import InformedSwarm, Swarm
+
+DEFAULT = "A3"
+
+_TABLE: dict[str, tuple[type[Algorithm], dict[str, Any]]] = {
+    "OPSO": (Swarm, {"omega": 1.0, "phi_p": 2.0, "phi_g": 2.0, "speed_limit": 1.0}),
+    "SPSO": (Swarm, {}),
+    "SPSO2011": (InformedSwarm, {}),
+    "A1": (Attracted, {"phi_p": 1.2, "phi_g": 1.2}),
+    "A2": (Attracted, {"phi_p": 1.55, "phi_g": 0.75}),
+    "A3": (Attracted, {"phi_p": 0.75, "phi_g": 1.55}),
+    "A3-hypersphere": (Attracted, {"phi_p": 0.75, "phi_g": 1.55, "move": "hypersphere"}),
+    "B": (Relocating, {}),
+    "C1": (Optimistic, {}),
+    "C2": (Curious, {}),
+}
+
+
+def algorithm_names() -> list[str]:
+    """The names that `algorithm` takes."""
+    return list(_TABLE)
+
+
+def algorithm(name: str = DEFAULT, **settings: Any) -> Algorithm:
+    """The algorithm of this name, in any letter case, with some of its settings changed.
+
+    Settings that are numbers may be traced, so a sweep over them is one `vmap` and compiles once.
+    """
+    name = checks.one_of("algorithm", name, _TABLE)
+    family, preset = _TABLE[name]
+    return family(**preset | {setting_name(name, key): value for key, value in settings.items()})
+
+
+def setting_name(name: str, key: str) -> str:
+    """The setting of the algorithm `name` that `key` spells."""
+    return checks.one_of(f"setting of {name}", key, (field.name for field in dataclasses.fields(_TABLE[name][0])))
+
+
+def resolve(given: Any) -> Algorithm:
+    """An algorithm, from itself or its name."""
+    if not isinstance(given, str | Algorithm):
+        raise TypeError(f"algorithm must be a name or come from jgpso.algorithm; got {given!r}")
+    return algorithm(given) if isinstance(given, str) else given

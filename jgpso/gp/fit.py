@@ -1,0 +1,138 @@
+"""Maximum-likelihood fits of θ by an optax optimiser."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from jaxtyping import Array, PRNGKeyArray
+from tinygp import kernels
+
+from jgpso.gp.kernel import Theta, first_theta, hyperparameters, theta_limits
+from jgpso.gp.likelihood import Evidence, evidence
+from jgpso.gp.padding import Data, trimmed
+from jgpso.trees import select
+
+Judge = Callable[[Theta], tuple[Evidence, Theta]]
+
+_LONGEST_STEP = 2.0  # in θ: a factor of e²
+_NEGLIGIBLE_STEP = 0.02
+
+
+class _Retreat(NamedTuple):
+    value: Array
+    params: Array
+    inner: optax.OptState
+
+
+def _lbfgs() -> optax.GradientTransformationExtraArgs:
+    """optax's L-BFGS directions. A step that went uphill is taken back by the next, instead of by a line search.
+
+    So every iteration is exactly one factorisation, and the likelihood is compiled once.
+    """
+    directions = optax.scale_by_lbfgs(memory_size=3)
+
+    def init(params: Any) -> _Retreat:
+        return _Retreat(jnp.array(jnp.inf, float), params, directions.init(params))
+
+    def update(gradient: Any, state: Any, params: Any = None, **extra: Any) -> tuple[Array, _Retreat]:
+        direction, inner = directions.update(gradient, state.inner, params)
+        downhill = jnp.where(jnp.vdot(direction, gradient) > 0, -direction, direction)  # the curvature may be negative
+        step = downhill * jnp.minimum(1, _LONGEST_STEP / jnp.linalg.norm(downhill))
+        forward = step, _Retreat(extra["value"], params, inner)
+        return select(extra["value"] < state.value, forward, (0.7 * (state.params - params), state))
+
+    return optax.GradientTransformationExtraArgs(init, update)
+
+
+OPTIMISERS: dict[str, Callable[[], optax.GradientTransformation]] = {"lbfgs": _lbfgs, "adam": lambda: optax.adam(0.2)}
+
+
+class Fit(NamedTuple):
+    theta: Theta
+    evidence: Evidence
+
+    @property
+    def failed(self) -> Array:
+        return ~jnp.isfinite(self.evidence.loss)
+
+
+def judge(kernel: kernels.Kernel, data: Data) -> Judge:
+    """θ -> the evidence of the data, and the gradient of its loss."""
+
+    def loss(theta: Theta, part: Data) -> tuple[Array, Evidence]:
+        found = evidence(hyperparameters(kernel, theta).gram(part), part.values, part.count)
+        return found.loss, found
+
+    def at(theta: Theta) -> tuple[Evidence, Theta]:
+        # The gradient goes in a list of scalars, because `trimmed` pads every axis.
+        gradient, found = trimmed(lambda part: _listed(*jax.grad(loss, has_aux=True)(theta, part)), data)
+        return found, jnp.stack(gradient)
+
+    return at
+
+
+def _listed(gradient: Theta, found: Evidence) -> tuple[list[Array], Evidence]:
+    return list(gradient), found
+
+
+def fit(
+    kernel: kernels.Kernel,
+    data: Data,
+    theta: Theta,
+    optimiser: str | optax.GradientTransformation,
+    steps: Array | int,
+    restarts: int = 0,
+    key: PRNGKeyArray | None = None,
+) -> Fit:
+    """The best finite iterate of up to `steps` from `theta`, and as many from each of `restarts` random starts.
+
+    If every factorisation fails, the result has a loss of +inf and no weights, so its posterior is the prior.
+    """
+    chosen = OPTIMISERS[optimiser]() if isinstance(optimiser, str) else optimiser
+    limits, rows = theta_limits(kernel), len(data.points)
+    nothing = Evidence(jnp.array(jnp.inf, float), jnp.ones(()), jnp.zeros(rows), jnp.zeros(rows))
+    safe = Fit(first_theta(kernel, noise=1.0), nothing)
+
+    def descend(start: Theta) -> Fit:
+        return _descend(judge(kernel, data), start, optax.with_extra_args_support(chosen), steps, limits, safe)
+
+    if not restarts:
+        return descend(theta)
+    assert key is not None
+    starts = jax.random.uniform(key, (restarts, len(theta)), minval=limits[0][None], maxval=limits[1][None])
+    fits = jax.lax.map(descend, jnp.vstack([theta, starts]))
+    return jax.tree.map(lambda stacked: stacked[jnp.argmin(fits.evidence.loss)], fits)
+
+
+def _descend(
+    judged: Judge,
+    start: Theta,
+    optimiser: optax.GradientTransformationExtraArgs,
+    steps: Array | int,
+    limits: tuple[Theta, Theta],
+    safe: Fit,
+) -> Fit:
+    @jax.custom_jvp
+    def loss(theta: Theta) -> Array:
+        """For optimisers with a line search of their own."""
+        return jnp.nan_to_num(judged(theta)[0].loss, nan=jnp.inf, posinf=jnp.inf)
+
+    loss.defjvps(lambda tangent, _, theta: jnp.nan_to_num(judged(theta)[1]) @ tangent)
+
+    def iterate(carry: Any) -> Any:
+        done, _, theta, state, best = carry
+        found, gradient = judged(theta)
+        sound = jnp.isfinite(found.loss + gradient.sum() + found.weights.sum())
+        best = select(sound & (found.loss < best.evidence.loss), Fit(theta, found), best)
+        gradient = jnp.where(jnp.clip(theta - gradient, *limits) == theta, 0, gradient)  # pressed against a limit
+        update, moved_on = optimiser.update(gradient, state, theta, value=found.loss, grad=gradient, value_fn=loss)
+        sound &= jnp.isfinite(update).all()
+        following = jnp.where(sound, jnp.clip(theta + update, *limits), (theta + best.theta) / 2)
+        # A small first step says little: no curvature has been seen yet.
+        settled = (done > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP) & isinstance(state, _Retreat)
+        return done + 1, settled, following, select(sound, moved_on, state), best
+
+    first = (jnp.array(0), jnp.array(False), start, optimiser.init(start), safe)
+    return jax.lax.while_loop(lambda carry: (carry[0] < steps) & ~carry[1], iterate, first)[-1]

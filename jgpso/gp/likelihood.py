@@ -1,0 +1,67 @@
+"""The GP's marginal likelihood with the amplitude profiled out, and its gradient in closed form."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Matrix = Float[Array, "rows rows"]
+Vector = Float[Array, "rows"]
+
+_BLOCK = 48
+
+
+class Evidence(NamedTuple):
+    """What one factorisation of the Gram matrix K tells about the targets y. A failed one gives NaN."""
+
+    loss: Float[Array, ""]  # the negative log likelihood for each point
+    amplitude: Float[Array, ""]  # yᵀ K⁻¹ y / n, the variance that maximises the likelihood
+    weights: Vector  # K⁻¹ y
+    precisions: Vector  # the diagonal of K⁻¹
+
+
+def cholesky(gram: Matrix) -> Matrix:
+    return jax.lax.linalg.cholesky(gram, symmetrize_input=False)
+
+
+def invert_lower(factor: Matrix) -> Matrix:
+    """The inverse of a lower triangular matrix, by halves: a triangular solve would work through the zeros too."""
+    if len(factor) <= _BLOCK:
+        return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), lower=True)
+    half = len(factor) // 2
+    top, bottom = invert_lower(factor[:half, :half]), invert_lower(factor[half:, half:])
+    corner = -bottom @ (factor[half:, :half] @ top)
+    return jnp.block([[top, jnp.zeros_like(corner.T)], [corner, bottom]])
+
+
+def profiled(factor: Matrix, whitened: Vector, count: Array) -> tuple[Array, Array]:
+    """The loss and the amplitude, from K = L Lᵀ and L⁻¹ y."""
+    amplitude = jnp.maximum(whitened @ whitened / count, jnp.finfo(factor.dtype).eps ** 2)
+    return (jnp.log(2 * jnp.pi * amplitude) + 1) / 2 + jnp.log(jnp.diag(factor)).sum() / count, amplitude
+
+
+def _forward(gram: Matrix, targets: Vector, count: Array) -> tuple[Evidence, tuple[Evidence, Matrix, Array]]:
+    factor = cholesky(gram)
+    whitener = invert_lower(factor)
+    whitened = whitener @ targets
+    # Without the barrier XLA folds the transpose into the product, in the layout that it multiplies slowest.
+    inverse = jax.lax.optimization_barrier(whitener.T) @ whitener
+    found = Evidence(*profiled(factor, whitened, count), whitened @ whitener, jnp.diag(inverse))
+    return found, (found, inverse, count)
+
+
+def _backward(saved: tuple[Evidence, Matrix, Array], cotangent: Evidence) -> tuple[Matrix, Vector, None]:
+    """∂loss/∂K = (K⁻¹ - w wᵀ / amplitude) / 2n and ∂loss/∂y = w / (n amplitude)."""
+    found, inverse, count = saved
+    scaled, share = found.weights / found.amplitude, cotangent.loss / count
+    return share / 2 * (inverse - jnp.outer(scaled, found.weights)), share * scaled, None
+
+
+@jax.custom_vjp
+def evidence(gram: Matrix, targets: Vector, count: Array) -> Evidence:
+    """The evidence of `count` targets, padded with zeros. Only its loss can be differentiated."""
+    return _forward(gram, targets, count)[0]
+
+
+evidence.defvjp(_forward, _backward)

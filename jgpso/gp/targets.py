@@ -1,0 +1,49 @@
+"""From values of f, on any scale and with failures among them, to what a model is fitted on."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jgpso.gp.padding import Data
+
+Prediction = Callable[[Array], Array]
+
+
+class Scale(NamedTuple):
+    """value = offset + spread × target"""
+
+    offset: Float[Array, ""]
+    spread: Float[Array, ""]
+
+    def restore(self, mean: Prediction, deviation: Prediction) -> tuple[Prediction, Prediction]:
+        """Predictions of targets as predictions of values."""
+        return lambda x: self.offset + self.spread * mean(x), lambda x: self.spread * deviation(x)
+
+
+def gaps(data: Data) -> tuple[Array, Scale]:
+    """The values mapped onto [0, 1]. A failed point counts as the worst, so that a model steers away from it."""
+    finite = data.mask & jnp.isfinite(data.values)
+    lowest = jnp.where(finite.any(), jnp.min(jnp.where(finite, data.values, jnp.inf)), 0)
+    halves = jnp.where(finite, data.values / 2 - lowest / 2, 0)  # whole gaps could overflow
+    widest = jnp.where(halves.max() > 0, halves.max(), 0.5)
+    # Both sides shrink first: XLA divides by a reciprocal, and that of a huge number is flushed to 0.
+    root = jnp.sqrt(widest)
+    return jnp.where(finite, halves / root / root, data.mask), Scale(lowest, 2 * widest)
+
+
+def centred(targets: Array, data: Data) -> tuple[Array, Scale]:
+    """Targets of mean 0 and deviation 1 over the real rows, and 0 in the padding."""
+    mean = jnp.sum(targets, where=data.mask) / data.count
+    deviations = jnp.where(data.mask, targets - mean, 0)
+    spread = jnp.sqrt(deviations @ deviations / data.count)
+    spread = jnp.where(spread > 0, spread, 1)
+    return deviations / spread, Scale(mean, spread)
+
+
+def standardised(data: Data) -> tuple[Data, Scale]:
+    unit, outer = gaps(data)
+    targets, inner = centred(unit, data)
+    scale = Scale(outer.offset + outer.spread * inner.offset, outer.spread * inner.spread)
+    return data._replace(values=targets), scale

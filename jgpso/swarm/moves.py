@@ -1,0 +1,35 @@
+"""What a particle's influences add to its velocity: v ← ω v + move.
+
+A pull is an influence times its coefficient: φp CI, φg SI and, for a directed swarm, φh HI.
+"""
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, PRNGKeyArray
+
+Pulls = Float[Array, "influences *N D"]
+
+
+def componentwise(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
+    """φp R ⊙ CI + φg R ⊙ SI + φh R ⊙ HI, with each R uniform on (0, 1) (eqs. 5 and 12)."""
+    return sum(jax.random.uniform(key, pulls.shape) * pulls, jnp.zeros(()))
+
+
+def hypersphere(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
+    """x' - x, for x' in the ball of radius ‖G - x‖ around G = x + (φp CI + φg SI + φh HI) / 3 (eq. 6)."""
+    to_centre = pulls.sum(axis=0) / 3
+    return to_centre + _length(to_centre) * in_unit_ball(key, to_centre.shape)
+
+
+def in_unit_ball(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+    """As in SPSO2011 the radius is uniform, not the volume: points are denser near the centre."""
+    direction_key, radius_key = jax.random.split(key)
+    z = jax.random.normal(direction_key, shape)
+    return jax.random.uniform(radius_key, (*shape[:-1], 1)) * z / jnp.maximum(_length(z), jnp.finfo(z.dtype).tiny)
+
+
+def _length(vectors: Array) -> Array:
+    return jnp.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+MOVES = {"componentwise": componentwise, "hypersphere": hypersphere}
