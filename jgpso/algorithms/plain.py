@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES, Algorithm
 from jgpso.swarm.confinement import rebound
@@ -30,7 +31,7 @@ class Swarm(Algorithm):
     move: str = settings.choice(*MOVES)
 
     def design(self, key: PRNGKeyArray, dim: int) -> Points:
-        return jax.random.uniform(key, (self.particles, dim))
+        return draw.uniform(key, (self.particles, dim))
 
     def start(self, key: PRNGKeyArray, points: Points, values: Values) -> Any:
         return SwarmSearch(launch(points, normal_velocity(key, points), values))

@@ -9,8 +9,6 @@ from jaxtyping import Array, Float
 Matrix = Float[Array, "rows rows"]
 Vector = Float[Array, "rows"]
 
-_BLOCK = 48
-
 
 class Evidence(NamedTuple):
     """What one factorisation of the Gram matrix K tells about the targets y. A failed one gives NaN."""
@@ -26,13 +24,7 @@ def cholesky(gram: Matrix) -> Matrix:
 
 
 def invert_lower(factor: Matrix) -> Matrix:
-    """The inverse of a lower triangular matrix, by halves: a triangular solve would work through the zeros too."""
-    if len(factor) <= _BLOCK:
-        return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), lower=True)
-    half = len(factor) // 2
-    top, bottom = invert_lower(factor[:half, :half]), invert_lower(factor[half:, half:])
-    corner = -bottom @ (factor[half:, :half] @ top)
-    return jnp.block([[top, jnp.zeros_like(corner.T)], [corner, bottom]])
+    return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), lower=True)
 
 
 def profiled(factor: Matrix, whitened: Vector, count: Array) -> tuple[Array, Array]:

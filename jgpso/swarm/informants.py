@@ -1,9 +1,9 @@
 """SPSO2011's random topology: which particles tell which of their bests."""
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
+from jgpso import draw
 from jgpso.swarm.particles import Values
 
 Links = Bool[Array, "receiver informant"]
@@ -12,7 +12,7 @@ Links = Bool[Array, "receiver informant"]
 def draw_links(key: PRNGKeyArray, particles: int, informants: float) -> Links:
     """Each particle informs itself, and each other one with probability 1 - (1 - 1/S)^K."""
     chance = 1 - (1 - 1 / particles) ** informants
-    return (jax.random.uniform(key, (particles, particles)) < chance) | jnp.eye(particles, dtype=bool)
+    return (draw.uniform(key, (particles, particles)) < chance) | jnp.eye(particles, dtype=bool)
 
 
 def best_informants(links: Links, p_values: Values) -> Int[Array, "N"]:

@@ -7,12 +7,14 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
+from jgpso import draw
+
 Pulls = Float[Array, "influences *N D"]
 
 
 def componentwise(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
     """φp R ⊙ CI + φg R ⊙ SI + φh R ⊙ HI, with each R uniform on (0, 1) (eqs. 5 and 12)."""
-    return sum(jax.random.uniform(key, pulls.shape) * pulls, jnp.zeros(()))
+    return sum(draw.uniform(key, pulls.shape) * pulls, jnp.zeros(()))
 
 
 def hypersphere(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
@@ -24,8 +26,8 @@ def hypersphere(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
 def in_unit_ball(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
     """As in SPSO2011 the radius is uniform, not the volume: points are denser near the centre."""
     direction_key, radius_key = jax.random.split(key)
-    z = jax.random.normal(direction_key, shape)
-    return jax.random.uniform(radius_key, (*shape[:-1], 1)) * z / jnp.maximum(_length(z), jnp.finfo(z.dtype).tiny)
+    z = draw.normal(direction_key, shape)
+    return draw.uniform(radius_key, (*shape[:-1], 1)) * z / jnp.maximum(_length(z), jnp.finfo(z.dtype).tiny)
 
 
 def _length(vectors: Array) -> Array:

@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
+
+from jgpso import draw
 
 Point = Float[Array, "D"]
 Points = Float[Array, "N D"]
@@ -41,15 +42,15 @@ def launch(x: Points, v: Points, values: Values) -> Particles:
 
 def normal_velocity(key: PRNGKeyArray, x: Array) -> Array:
     """The paper's N(0, 1) on its box of width 200."""
-    return jax.random.normal(key, x.shape) / 200
+    return draw.normal(key, x.shape) / 200
 
 
 def uniform_velocity(key: PRNGKeyArray, x: Array) -> Array:
     """SPSO2011's: the way to a uniform point of the box."""
-    return jax.random.uniform(key, x.shape) - x
+    return draw.uniform(key, x.shape) - x
 
 
 def latin_hypercube(key: PRNGKeyArray, count: int, dim: int) -> Points:
     """Points that take each of `count` equal slices of every axis once."""
-    order, within = jax.random.uniform(key, (2, count, dim))
+    order, within = draw.uniform(key, (2, count, dim))
     return (jnp.argsort(order, axis=0) + within) / count
