@@ -1,9 +1,33 @@
-"""Minimise expensive black-box functions with a particle swarm that a Gaussian process directs."""
+"""Minimise expensive black-box functions with a particle swarm that a Gaussian process directs.
 
-from jgpso import problems
-from jgpso.algorithms.base import Algorithm
-from jgpso.algorithms.table import algorithm, algorithm_names
-from jgpso.loop import Runs, State, build, run
-from jgpso.problems import Problem
+Names load on first use: a worker that only calls your function never imports JAX, and the core imports no plotting,
+table or cluster library. `__init__.pyi` says where each name lives.
+"""
 
-__all__ = ["Algorithm", "Problem", "Runs", "State", "algorithm", "algorithm_names", "build", "problems", "run"]
+import lazy_loader
+
+__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__version__ = "0.1.0"
+__all__ = [
+    "Algorithm",
+    "Integer",
+    "Optimizer",
+    "Problem",
+    "Real",
+    "Runs",
+    "State",
+    "algorithm",
+    "algorithm_names",
+    "belief",
+    "build",
+    "history",
+    "load_runs",
+    "minimize",
+    "plot_belief",
+    "plot_convergence",
+    "problems",
+    "report",
+    "run",
+    "run_study",
+    "scipy_method",
+]

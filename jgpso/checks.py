@@ -9,6 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
+MAX_SEED = 2**63 - 1
+
 
 def one_of(what: str, given: Any, names: Iterable[str]) -> str:
     """The name that `given` spells, in any letter case. Anything else is refused with the nearest names."""

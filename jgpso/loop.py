@@ -11,7 +11,7 @@ from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jgpso import checks, seeds
 from jgpso.algorithms import protocol
-from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.table import resolve
 from jgpso.problems import Problem
 from jgpso.swarm.particles import Points, Values
@@ -77,12 +77,35 @@ def run(
     return _call(_run, *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
 
 
-def compile_run(
-    algorithm: Algorithm, problem: Problem, key: PRNGKeyArray, *, budget: int, repeats: int, devices: Any = None
-) -> None:
-    """Compile what `run` would, so that it can be timed apart."""
-    arguments = _arguments(algorithm, problem, key, budget, repeats, None, devices)
+def compiled_run(
+    algorithm: Algorithm | str, problem: Problem, key: PRNGKeyArray, budget: int, repeats: int, **spread: Any
+) -> Callable[[], Runs]:
+    """`run`, compiled but not started, so that the two can be timed apart."""
+    arguments = _arguments(algorithm, problem, key, budget, repeats, **spread)
     _jitted(_run).lower(*as_arrays(arguments)).compile()
+    return lambda: _call(_run, *arguments)
+
+
+def belief(algorithm: Algorithm | str, problem: Problem, state: State, *, budget: int | None = None) -> Belief:
+    """The GP that would direct the next step from `state`, in the problem's own coordinates.
+
+    It has the functions `mean`, `deviation` and `acquisition` of one point, the `proposal` and the `particles`.
+    """
+    algorithm, problem = prepared(algorithm, problem, budget)
+    with one_blas_thread():
+        held = protocol.belief(as_arrays(algorithm), state.search)
+
+    def in_box(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
+        return lambda x: function(problem.to_unit(jnp.asarray(x, float)))
+
+    functions = in_box(held.mean), in_box(held.deviation), in_box(held.acquisition)
+    return Belief(*functions, problem.from_unit(held.proposal), problem.from_unit(held.particles))
+
+
+def check_size(budget: int, repeats: int) -> tuple[int, int]:
+    budget, repeats = checks.whole("budget", budget, 1, MAX_BUDGET), checks.whole("repeats", repeats)
+    checks.whole("repeats × budget", repeats * budget, 1, MAX_CURVE_VALUES)
+    return budget, repeats
 
 
 def prepared(algorithm: Algorithm | str, problem: Problem, budget: int | None) -> tuple[Algorithm, Problem]:
@@ -102,9 +125,10 @@ def checked_key(key: Any) -> PRNGKeyArray:
     return key
 
 
-def _arguments(algorithm: Any, problem: Any, key: Any, budget: Any, repeats: Any, batch_size: Any, devices: Any) -> Any:
-    budget, repeats = checks.whole("budget", budget, 1, MAX_BUDGET), checks.whole("repeats", repeats)
-    checks.whole("repeats × budget", repeats * budget, 1, MAX_CURVE_VALUES)
+def _arguments(
+    algorithm: Any, problem: Any, key: Any, budget: int, repeats: int, batch_size: Any = None, devices: Any = None
+) -> tuple[Any, ...]:
+    budget, repeats = check_size(budget, repeats)
     algorithm, problem = prepared(algorithm, problem, budget)
     plan = seeds.plan(repeats, batch_size, devices, algorithm.cpu_batch_size)
     return algorithm, problem, checked_key(key), budget, plan

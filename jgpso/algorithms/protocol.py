@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.swarm.particles import Point, Points, Values
 
 P = ParamSpec("P")
@@ -55,3 +55,8 @@ def tell(algorithm: Algorithm, search: Any, points: Points, values: Values) -> A
 @precise
 def observe(algorithm: Algorithm, search: Any, point: Point, value: Array) -> Any:
     return algorithm.observe(search, point, usable(value))
+
+
+@precise
+def belief(algorithm: Algorithm, search: Any) -> Belief:
+    return algorithm.belief(search, jax.random.key(0))

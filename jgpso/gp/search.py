@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jgpso.gp.likelihood import cholesky
 from jgpso.trees import select
 
 
@@ -22,6 +23,7 @@ class _Search(NamedTuple):
     inverse_hessian: Array
     scaled: Array  # whether any curvature has been measured
     stride: Array
+    blocked: Array  # coordinates at a bound through which a failed step tried to leave
     calls: Array
     finished: Array
 
@@ -33,34 +35,52 @@ def minimise(
     upper: ArrayLike = 1.0,
     calls: int = 40,
     tolerance: ArrayLike = 1e-9,
+    shape: Array | None = None,
 ) -> tuple[Array, Array]:
     """A local minimiser and its value, by projected BFGS with backtracking.
 
     It stops after `calls` gradients, or once a step promises less than `tolerance`. It never ends above the start.
+    `shape` is a first guess of the inverse Hessian, up to a factor. Its ellipsoid holds the first step.
     """
-    identity = jnp.eye(len(start))
+    guess = jnp.eye(len(start)) / 100 if shape is None else shape
 
     def iterate(search: _Search) -> _Search:
         old, h = search.at, search.inverse_hessian
-        free = ~(((old.x <= lower) & (old.gradient > 0)) | ((old.x >= upper) & (old.gradient < 0)))
-        direction = -jnp.where(free, h @ jnp.where(free, old.gradient, 0), 0)
+        held = ((old.x <= lower) & (old.gradient >= 0)) | ((old.x >= upper) & (old.gradient <= 0))
+        held |= search.blocked & ((old.x <= lower) | (old.x >= upper))
+        direction = _newton(h, old.gradient, held)
         # Until the curvature is known, the gradient gives only a direction.
-        direction /= jnp.where(search.scaled, 1, 10 * jnp.linalg.norm(direction) + jnp.finfo(h.dtype).tiny)
-        x = jnp.clip(old.x + search.stride * direction, lower, upper)
+        direction /= jnp.where(search.scaled, 1, jnp.sqrt(jnp.abs(direction @ old.gradient)) + jnp.finfo(h.dtype).tiny)
+        aim = old.x + search.stride * direction
+        x = jnp.clip(aim, lower, upper)
         new = _Iterate(x, *jax.value_and_grad(function)(x))
-        s, y = x - old.x, jnp.where(free, new.gradient - old.gradient, 0)
+        s, y = x - old.x, new.gradient - old.gradient
         accepted = (new.value < old.value) & jnp.isfinite(new.gradient).all()
-        updated = _bfgs(jnp.where(search.scaled, h, s @ y / (y @ y) * identity), s, y)
+        updated = _bfgs(jnp.where(search.scaled, h, s @ y / (y @ guess @ y) * guess), s, y)
         curved = accepted & (s @ y > 0) & jnp.isfinite(updated).all()
-        stride = jnp.where(curved | (search.calls == 0), 1, search.stride * jnp.where(accepted, 3, 0.3))
+        # Clipping bends a step, perhaps out of a valley. If it fails, the next goes only as far as the first wall.
+        to_wall = jnp.min(jnp.where((x != aim) & (s != 0), s / (aim - old.x), jnp.inf))
+        retreat = jnp.where(to_wall < 0.99, to_wall * (1 + 1e-4), 0.3)
+        stride = jnp.where(curved | (search.calls == 0), 1, search.stride * jnp.where(accepted, 3, retreat))
+        blocked = ~accepted & (search.blocked | ((x != aim) & (s == 0)))
         finished = (search.calls > 0) & ~(jnp.abs(old.gradient @ s) > tolerance)
         h = jnp.where(curved, updated, h)
-        return _Search(select(accepted, new, old), h, search.scaled | curved, stride, search.calls + 1, finished)
+        at = select(accepted, new, old)
+        return _Search(at, h, search.scaled | curved, stride, blocked, search.calls + 1, finished)
 
     # The first pass has no gradient to follow, so it evaluates the start: `function` is compiled once.
     unknown = _Iterate(start, jnp.array(jnp.inf, float), jnp.zeros_like(start))
-    first = _Search(unknown, identity, jnp.array(False), jnp.ones(()), jnp.array(0), jnp.array(False))
+    no = jnp.array(False)
+    first = _Search(unknown, guess, no, jnp.ones(()), jnp.zeros(len(start), bool), jnp.array(0), no)
     return jax.lax.while_loop(lambda search: (search.calls < calls) & ~search.finished, iterate, first).at[:2]
+
+
+def _newton(h: Array, gradient: Array, held: Array) -> Array:
+    """The quasi-Newton step that leaves the held coordinates as they are, by a Schur complement."""
+    step = -h @ gradient
+    block = jnp.where(held[:, None] & held[None], h, jnp.eye(len(h)))
+    forces = jax.scipy.linalg.cho_solve((cholesky(block), True), jnp.where(held, step, 0))
+    return jnp.where(held, 0, step - h @ jnp.nan_to_num(forces))
 
 
 def _bfgs(h: Array, s: Array, y: Array) -> Array:

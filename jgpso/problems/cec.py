@@ -109,8 +109,13 @@ def _official(what: str, dim: int) -> np.ndarray:
         return np.stack([data[f"{what}_{k}"] for k in range(1, _SLOTS + 2)])
 
 
-@jax.jit
 def _value(blend: _Blend, x: Array) -> Array:
+    """A plain function, because a jitted one is pickled by value, and each copy would compile on a worker."""
+    return _blended(blend, x)
+
+
+@jax.jit
+def _blended(blend: _Blend, x: Array) -> Array:
     frames = basic.Frame(x[None] - blend.shifts, blend.shifts, blend.rotations[:-1], blend.rotations[1:])
     with jax.default_matmul_precision("highest"):
         parts = jax.lax.map(lambda slot: jax.lax.switch(slot[0], _KINDS, slot[1]), (blend.kinds, frames))

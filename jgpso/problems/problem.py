@@ -61,6 +61,10 @@ class Problem(eqx.Module):
         # The width itself may overflow, so it is never formed.
         return jnp.clip((1 - u) * lower + u * upper, lower, upper)
 
+    def to_unit(self, x: Float[Array, "D"]) -> Float[Array, "D"]:
+        half_width = self.upper / 2 - self.lower / 2
+        return (x / 2 - self.lower / 2) / jnp.where(half_width > 0, half_width, 1)
+
     def check_precision(self) -> None:
         """Refuse a box that JAX's current dtype cannot hold."""
         limit = jnp.finfo(jnp.result_type(float))

@@ -1,0 +1,23 @@
+from . import problems as problems
+from .algorithms.base import Algorithm as Algorithm
+from .algorithms.table import algorithm as algorithm
+from .algorithms.table import algorithm_names as algorithm_names
+from .blackbox.driver import minimize as minimize
+from .blackbox.optimizer import Optimizer as Optimizer
+from .blackbox.scipy_adapter import scipy_method as scipy_method
+from .blackbox.variables import Integer as Integer
+from .blackbox.variables import Real as Real
+from .blackbox.views import history as history
+from .blackbox.views import plot_convergence as plot_convergence
+from .loop import Runs as Runs
+from .loop import State as State
+from .loop import belief as belief
+from .loop import build as build
+from .loop import run as run
+from .problems import Problem as Problem
+from .study.landscape import plot_belief as plot_belief
+from .study.reporting import report as report
+from .study.runner import run_study as run_study
+from .study.store import load_runs as load_runs
+
+__version__: str

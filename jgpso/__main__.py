@@ -1,0 +1,3 @@
+from jgpso.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,1 @@
+"""Ordinary Python objectives: variables, ask and tell, `minimize`, its journal and its workers."""

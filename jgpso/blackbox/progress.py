@@ -1,0 +1,28 @@
+"""A progress bar with the time left, on the standard error stream."""
+
+import contextlib
+from collections.abc import Callable, Iterator
+
+from rich import progress
+from rich.console import Console
+
+
+@contextlib.contextmanager
+def bar(total: int, unit: str, shown: bool, log: bool = False) -> Iterator[Callable[[int, str], None]]:
+    """Yields `update(done, note)`. With `log`, a stream that cannot redraw a bar gets a line for each update."""
+    console = Console(stderr=True, quiet=not shown, soft_wrap=True, markup=False, highlight=False, emoji=False)
+    left = progress.TimeRemainingColumn()
+    note_column = progress.TextColumn("left  {task.description}", markup=False)
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, left, note_column
+    as_lines = log and not console.is_interactive
+    # Work comes in uneven pieces, so the estimate looks back over all of it.
+    display = progress.Progress(*columns, console=console, speed_estimate_period=1e9, disable=as_lines or not shown)
+    task = display.add_task("", total=total)
+
+    def update(done: int, note: str) -> None:
+        display.update(task, completed=done, description=note)
+        if as_lines:
+            console.print(f"{done}/{total} {unit}, {left.render(display.tasks[0])} left  {note}")
+
+    with display:
+        yield update

@@ -1,0 +1,126 @@
+"""The `jgpso` command. JAX is imported only by the commands that need it, once its environment is set."""
+
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from typer import Argument, Option
+
+import jgpso
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+app = typer.Typer(
+    help="Compare particle swarms that a Gaussian process directs.", add_completion=False, rich_markup_mode=None
+)
+COMPARED = ("SPSO2011", "SPSO", "A3", "A3-hypersphere", "adaptive")
+
+
+@app.command()
+def run(
+    algorithm: Annotated[list[str] | None, Option(help=f"Repeat for more. [default: {', '.join(COMPARED)}]")] = None,
+    problem: Annotated[str, Option(help="A CEC2013 or classic function, or module:name.")] = "cec2013-f10",
+    dim: int = 10,
+    budget: Annotated[int, Option(help="Evaluations in each run.")] = 1000,
+    repeats: int = 51,
+    seed: int = 0,
+    out: Annotated[Path | None, Option(help="[default: a folder under results/, named after the settings]")] = None,
+) -> int:
+    """Compare algorithms on one problem: a table, runs.csv and a convergence plot."""
+    from jgpso.study import figures, reporting, statistics
+
+    out = out or Path("results") / re.sub(r"[^\w.-]+", "-", f"{problem}-d{dim}-b{budget}-r{repeats}-s{seed}")
+    sizes = {"dim": dim, "budget": budget, "repeats": repeats, "seed": seed}
+    status = _study({"algorithms": algorithm or COMPARED, "problems": problem, **sizes}, out)
+    if jgpso.load_runs(out).empty:
+        return status
+    results = reporting.Results(out)
+    table = statistics.summary(results.runs)[0].drop(columns="runs")
+    for column in ("compile", "run"):
+        table[f"{column} s"] = [round(record[f"{column}_seconds"], 2) for record in results.records]
+    first = results.records[0]
+    measure = "Best value" if first["optimum"] is None else "Error"
+    print(f"{measure} on {problem}, D = {first['dim']}, after {budget} evaluations, over {repeats} runs")
+    _show(table if table["problem"].nunique() > 1 else table.drop(columns="problem"))
+    figures.save(figures.convergence(results.convergence(), results.styles()), out / "convergence")
+    print(f"Wrote {out / 'runs.csv'} and {out / 'convergence.png'}")
+    return status
+
+
+@app.command()
+def study(
+    file: Annotated[Path, Argument(help="A TOML study file.")],
+    out: Annotated[Path, Option(help="The study's folder. What it already holds is not run again.")],
+    workers: Annotated[int | None, Option(help="Run cells in this many local processes.")] = None,
+    scheduler: Annotated[str | None, Option(help="Run cells on the Dask cluster at this address.")] = None,
+) -> int:
+    """Run every algorithm of a study file on every problem."""
+    return _study(file, out, workers=workers, scheduler=scheduler)
+
+
+@app.command()
+def report(
+    folder: Annotated[Path, Argument(help="A study's folder.")],
+    out: Annotated[Path | None, Option(help="[default: FOLDER/report]")] = None,
+    reference: Annotated[str | None, Option(help="Tested against the others. [default: the best by mean rank]")] = None,
+    algorithm: Annotated[list[str] | None, Option(help="Report only these labels.")] = None,
+    problem: Annotated[list[str] | None, Option(help="Report only these labels.")] = None,
+    floor: Annotated[float, Option(help="Smaller errors count as equal.")] = 1e-8,
+) -> int:
+    """Write tables and figures from stored runs."""
+    _show(jgpso.report(folder, out, reference=reference, algorithms=algorithm, problems=problem, floor=floor))
+    print(f"Wrote tables and figures to {out or folder / 'report'}")
+    return 0
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """The exit status: 0, 1 if a cell failed, 2 for bad input, 130 after Ctrl-C."""
+    _use_compilation_cache()
+    arguments = sys.argv[1:] if arguments is None else arguments
+    try:
+        return int(app(args=arguments or ["--help"], prog_name="jgpso", standalone_mode=False) or 0)
+    except (ValueError, TypeError, OSError) as error:
+        message = str(error)
+    except Exception as error:
+        if not hasattr(error, "format_message"):  # the parser's errors; their class differs between typer's releases
+            raise
+        message = error.format_message()
+    print(f"jgpso: {' '.join(message.split())}", file=sys.stderr)
+    return 2
+
+
+def _use_compilation_cache() -> None:
+    """Through the environment, so that workers inherit it and the user's own choice stands."""
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "jgpso"
+    if os.access(next(folder for folder in (cache, *cache.parents) if folder.exists()), os.W_OK):
+        os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(cache))
+    # jaxlib 0.9 logs pages of false alarms about processor features whenever it loads from the cache.
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+
+
+def _study(source: Any, out: Path, **where: Any) -> int:
+    result = jgpso.run_study(source, out, progress=True, **where)
+    for failure in result.failures:
+        print(f"jgpso: {failure}", file=sys.stderr)
+    print(f"Cells in {out}: {result.computed} run, {result.reused} already there, {len(result.failures)} failed")
+    return 1 if result.failures else 0
+
+
+def _show(frame: "pd.DataFrame") -> None:
+    from jgpso.study.tables import shown
+
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    for name in frame:
+        table.add_column(name, justify="left" if name in ("algorithm", "problem") else "right")
+    for row in frame.itertuples(index=False):
+        table.add_row(*(shown(value, 3) for value in row))
+    # A narrow terminal wraps lines, which is better than cutting digits off.
+    Console(markup=False, highlight=False, emoji=False, width=1000).print(table)

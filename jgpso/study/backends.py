@@ -1,0 +1,95 @@
+"""Where cells run: on this process's devices, in local processes, or on a Dask cluster."""
+
+import concurrent.futures
+import contextlib
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+
+import jax
+import loky
+
+from jgpso import checks
+from jgpso.blackbox.pool import Pool, WorkerDied
+from jgpso.study.compute import compute, compute_packed
+from jgpso.study.file import Cell
+from jgpso.study.references import packed
+from jgpso.study.store import Outcome
+
+Results = Iterator[tuple[Cell, Outcome | Exception]]
+Backend = Callable[[Iterable[Cell]], Results]
+
+_IN_FLIGHT = 256  # enough for a cluster to size itself by, and few enough to keep memory flat
+_ATTEMPTS = 3
+
+
+def use_all_cores() -> None:
+    """JAX makes the CPU one device. Make each core one, unless JAX has started or its user has chosen."""
+    if jax.config.jax_num_cpu_devices < 1:  # type: ignore[attr-defined]
+        with contextlib.suppress(RuntimeError):
+            jax.config.update("jax_num_cpu_devices", loky.cpu_count())
+
+
+@contextlib.contextmanager
+def backend(workers: int | None, scheduler: str | None) -> Iterator[Backend]:
+    if workers is not None and scheduler is not None:
+        raise ValueError(f"give workers or scheduler, not both; got {workers!r} and {scheduler!r}")
+    if scheduler is not None:
+        with _dask(scheduler) as executor:
+            yield lambda cells: _remotely(executor, cells)
+    elif workers is not None:
+        with Pool(checks.whole("workers", workers, 1, _IN_FLIGHT)) as pool:
+            yield lambda cells: _remotely(pool, cells)
+    else:
+        yield _here
+
+
+@contextlib.contextmanager
+def _dask(address: str) -> Iterator[concurrent.futures.Executor]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("scheduler needs Dask: install jgpso with its extra [dask]") from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at {address!r}: {error}") from error
+    with client:
+        yield client.get_executor(pure=False)  # Dask itself reruns the task of a worker that dies
+
+
+def _here(cells: Iterable[Cell]) -> Results:
+    for cell in cells:
+        try:
+            sizes = cell.budget, cell.repeats, cell.seed, jax.local_device_count()
+            yield cell, compute(cell.contender.algorithm, cell.subject.problem, *sizes)
+        except Exception as error:
+            yield cell, error
+
+
+def _remotely(executor: concurrent.futures.Executor, cells: Iterable[Cell]) -> Results:
+    waiting = iter(cells)
+    running: dict[concurrent.futures.Future, tuple[Cell, int]] = {}
+
+    def submit(cell: Cell, attempt: int) -> None:
+        try:
+            payload = packed(cell.contender.algorithm), packed(cell.subject.problem)
+            future = executor.submit(compute_packed, *payload, cell.budget, cell.repeats, cell.seed)
+        except Exception as error:
+            future = concurrent.futures.Future()
+            future.set_exception(error)
+        running[future] = cell, attempt
+
+    while True:
+        for cell in itertools.islice(waiting, _IN_FLIGHT - len(running)):
+            submit(cell, 1)
+        if not running:
+            return
+        for future in concurrent.futures.wait(running, return_when="FIRST_COMPLETED").done:
+            cell, attempt = running.pop(future)
+            try:
+                yield cell, future.result()
+            except Exception as error:
+                if isinstance(error, WorkerDied) and attempt < _ATTEMPTS:
+                    submit(cell, attempt + 1)
+                else:
+                    yield cell, error

@@ -1,0 +1,118 @@
+"""A report's figures. Every line has its own dashes and marker as well as its colour, so they read in grey."""
+
+import itertools
+import math
+import textwrap
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from jgpso.study.curves import Convergence
+
+_COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+_DASHES = ("-", "--", "-.", ":")
+_MARKERS = "os^DvPX<>*h"
+_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+Styles = dict[str, dict[str, Any]]
+
+
+def styles(labels: Iterable[str]) -> Styles:
+    cycles = zip(labels, *map(itertools.cycle, (_COLOURS, _DASHES, _MARKERS)), strict=False)
+    common = {"markersize": 4.5, "markerfacecolor": "white", "linewidth": 1.3}
+    return {label: {"color": c, "linestyle": d, "marker": m, **common} for label, c, d, m in cycles}
+
+
+def convergence(curves: list[Convergence], style: Styles, against_time: bool = False) -> Figure:
+    """The median and the quartile band, one panel to a problem."""
+    figure, panels = _grid(list(dict.fromkeys(curve.problem for curve in curves)), style)
+    for curve in curves:
+        axes, x = panels[curve.problem], curve.seconds if against_time else curve.evaluations
+        axes.fill_between(x, *curve.quartiles[::2], color=style[curve.algorithm]["color"], alpha=0.13, linewidth=0)
+        axes.plot(x, curve.quartiles[1], markevery=_marks(len(x), curve.algorithm, style), **style[curve.algorithm])
+        axes.set(xlabel="seconds" if against_time else "evaluations", xscale="log" if against_time else "linear")
+        axes.set_ylabel("best value" if curve.reached is None else "error")
+    for axes in panels.values():
+        _scale(axes)
+    return figure
+
+
+def targets(curves: list[Convergence], style: Styles) -> Figure:
+    """The fraction of problems, runs and target errors that is reached. A finished run keeps its last value."""
+    figure, panels = _grid(["errors from 1e4 to 1e-8"], style)
+    (axes,) = panels.values()
+    x = np.geomspace(1, max(curve.evaluations[-1] for curve in curves), 200)
+    for label in dict.fromkeys(curve.algorithm for curve in curves):
+        own = [np.interp(x, c.evaluations, c.reached) for c in curves if c.algorithm == label and c.reached is not None]
+        axes.plot(x, np.mean(own, axis=0), markevery=_marks(len(x), label, style), **style[label])
+    axes.set(xscale="log", xlabel="evaluations", ylabel="fraction of targets reached", ylim=(0, None))
+    return figure
+
+
+def sweep(runs: pd.DataFrame, setting: str) -> Figure:
+    """The median and quartiles against a setting. `runs` has the columns problem, line, value and floored."""
+    style = styles(runs["line"].unique())
+    figure, panels = _grid(list(runs["problem"].unique()), style)
+    values = list(runs["value"].unique())
+    numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
+    for (problem, line), group in runs.groupby(["problem", "line"], sort=False):
+        scores = group.groupby(group["value"].astype(float) if numeric else group["value"].map(values.index))["floored"]
+        low, high = (scores.quantile(q, interpolation="nearest") for q in (0.25, 0.75))
+        panels[problem].vlines(low.index, low, high, color=style[line]["color"], alpha=0.4)
+        panels[problem].plot(scores.median(), **style[line])
+    for axes in panels.values():
+        if not numeric:
+            axes.set_xticks(range(len(values)), [str(value) for value in values], **_AS_TEXT)
+        axes.set_xlabel(setting, **_AS_TEXT)
+        axes.set_ylabel("final error or value")
+        _scale(axes)
+    return figure
+
+
+def save(figure: Figure, stem: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # such a letter is drawn as a box
+        figure.draw_without_rendering()
+        figure.set_layout_engine("none")  # one layout serves both files
+        figure.savefig(stem.with_suffix(".png"), dpi=150 if len(figure.axes) <= 8 else 80)
+        figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
+def _grid(titles: list[str], style: Styles) -> tuple[Figure, dict[str, Axes]]:
+    columns = min(4, math.ceil(math.sqrt(len(titles))))
+    rows = math.ceil(len(titles) / columns)
+    width, height = (6.4, 4.2) if len(titles) == 1 else (3.7 * columns, 2.8 * rows)
+    labels = [textwrap.fill(label, 60) for label in style]
+    across = max(1, min(len(labels), int(width / (0.8 + 0.08 * min(60, max(map(len, labels)))))))
+    legend_height = 0.25 * math.ceil(len(labels) / across) * max(label.count("\n") + 1 for label in labels)
+    figure = Figure((width, height + legend_height), layout="constrained")
+    panels = {title: figure.add_subplot(rows, columns, i) for i, title in enumerate(titles, 1)}
+    for title, axes in panels.items():
+        axes.set_title(textwrap.fill(title, 40), fontsize=10, **_AS_TEXT)
+        axes.grid(alpha=0.25)
+    handles = [Line2D([], [], **line) for line in style.values()]
+    # Labels are set afterwards: a legend would drop one that starts with an underscore.
+    legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=across, handlelength=3)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, **_AS_TEXT)
+    return figure, panels
+
+
+def _marks(points: int, label: str, style: Styles) -> slice:
+    """A few markers, staggered between lines."""
+    gap = max(1, points // 6)
+    return slice(gap * list(style).index(label) // len(style), None, gap)
+
+
+def _scale(axes: Axes) -> None:
+    low, high = axes.dataLim.intervaly
+    if 0 < 10 * low < high < np.inf:
+        axes.set_yscale("log")
+        axes.tick_params(axis="y", which="minor", left=False)

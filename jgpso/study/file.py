@@ -1,0 +1,118 @@
+"""Study files. Everything is checked here, before anything runs."""
+
+import collections
+import itertools
+import os
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jgpso import checks, loop
+from jgpso.blackbox.files import decode
+from jgpso.study.entries import Contender, Subject, contenders, keyed, listed, subjects
+
+DEFAULTS = {"dim": 10, "budget": 1000, "repeats": 51, "seed": 0}
+
+
+class Cell(NamedTuple):
+    """All repeats of one algorithm on one problem at one budget: the unit of work and of storage."""
+
+    contender: Contender
+    subject: Subject
+    budget: int
+    repeats: int
+    seed: int
+
+    def record(self) -> dict[str, Any]:
+        """What defines the cell, as it is stored."""
+        contender, problem = self.contender, self.subject.problem
+        return {
+            "algorithm": contender.label,
+            "problem": self.subject.label,
+            "dim": problem.dim,
+            "budget": self.budget,
+            "repeats": self.repeats,
+            "seed": self.seed,
+            "algorithm_name": contender.name,
+            "algorithm_settings": contender.settings,
+            "series": contender.series,
+            "swept": contender.swept,
+            "problem_name": self.subject.name,
+            "problem_settings": self.subject.settings,
+            "lower": np.asarray(problem.lower).tolist(),
+            "upper": np.asarray(problem.upper).tolist(),
+            "optimum": problem.optimum,
+        }
+
+
+class Study(NamedTuple):
+    contenders: list[Contender]
+    subjects: list[Subject]
+    dims: list[int]
+    budgets: list[int]
+    repeats: int
+    seed: int
+
+    def cells(self) -> Iterator[Cell]:
+        """Problem by problem: slow and fast algorithms alternate, so the time left is soon known."""
+        for subject, budget, contender in itertools.product(self.subjects, self.budgets, self.contenders):
+            yield Cell(contender, subject, budget, contender.repeats or self.repeats, self.seed)
+
+    def record(self) -> dict[str, Any]:
+        return {
+            "algorithms": [contender.label for contender in self.contenders],
+            "problems": list(dict.fromkeys(subject.label for subject in self.subjects)),
+            "dim": self.dims,
+            "budget": self.budgets,
+            "repeats": self.repeats,
+            "seed": self.seed,
+        }
+
+
+def read(source: str | os.PathLike[str] | Mapping[str, Any]) -> Study:
+    """The study in a TOML file, or in a dict with the same keys."""
+    if isinstance(source, Mapping):
+        return _parse(source, Path.cwd())
+    path = Path(source)
+    try:
+        return _parse(tomllib.loads(decode(path.read_bytes())), path.parent)
+    except OSError as error:
+        raise ValueError(f"cannot read the study file {path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise ValueError(f"{path}: line {line} is neither UTF-8 nor UTF-16; save the file as UTF-8") from error
+    except tomllib.TOMLDecodeError as error:
+        raise ValueError(f"{path} is not valid TOML: {error}") from error
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"{path}: {error}") from error
+
+
+def _parse(table: Mapping[str, Any], folder: Path) -> Study:
+    given: dict[str, Any] = DEFAULTS | keyed("key", table, ["algorithms", "problems", *DEFAULTS])
+    for key in ("algorithms", "problems"):
+        if key not in given:
+            raise ValueError(f"the key {key!r} is missing")
+    dims, budgets = (list(dict.fromkeys(checks.whole(k, v) for v in listed(k, given[k]))) for k in ("dim", "budget"))
+    study = Study(
+        [each for entry in listed("algorithms", given["algorithms"]) for each in contenders(entry, folder)],
+        [each for entry in listed("problems", given["problems"]) for each in subjects(entry, dims, folder)],
+        dims,
+        budgets,
+        checks.whole("repeats", given["repeats"]),
+        checks.whole("seed", given["seed"], 0, checks.MAX_SEED),
+    )
+    _check_distinct("algorithms", [(contender.label,) for contender in study.contenders])
+    _check_distinct("problems", [(subject.label, subject.problem.dim) for subject in study.subjects])
+    for cell in study.cells():
+        loop.check_size(cell.budget, cell.repeats)
+        loop.prepared(cell.contender.algorithm, cell.subject.problem, cell.budget)
+    return study
+
+
+def _check_distinct(key: str, identities: list[tuple[Any, ...]]) -> None:
+    for (label, *_), count in collections.Counter(identities).items():
+        if count > 1:
+            raise ValueError(f"{key} has the label {label!r} {count} times; give each its own label")

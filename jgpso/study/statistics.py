@@ -1,0 +1,85 @@
+"""Statistics of runs, given as a table with the columns problem, algorithm and score. Lower is better.
+
+`floored` is the score with errors below the floor raised to it. Every comparison uses that.
+"""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+LEVEL = 0.05
+TIE = 0.02  # medians within this fraction of each other are a tie
+FIVE = {"min": "min", "median": "median", "mean": "mean", "max": "max", "sd": "std"}
+
+
+def summary(runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The five statistics of each cell, and which of them are the best for their problem."""
+    cells = runs.groupby(["problem", "algorithm"], sort=False)
+    table = cells["score"].agg(runs="size", **FIVE).reset_index()
+    compared = cells["floored"].agg(**FIVE)
+    return table, (compared == compared.groupby(level="problem").transform("min")).reset_index(drop=True)
+
+
+def medians(runs: pd.DataFrame) -> pd.DataFrame:
+    """Problems down and algorithms across."""
+    table = runs.groupby(["problem", "algorithm"])["floored"].median().unstack()
+    return table.reindex(index=runs["problem"].unique(), columns=runs["algorithm"].unique())
+
+
+def holm(p_values: np.ndarray) -> np.ndarray:
+    order = np.argsort(p_values)
+    adjusted = np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1))
+    return np.minimum(adjusted, 1)[np.argsort(order)]
+
+
+def tests(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """The reference against each rival on each problem. Holm's correction runs over one rival's problems."""
+    samples = {cell: group.to_numpy() for cell, group in runs.groupby(["problem", "algorithm"], sort=False)["floored"]}
+    rows = [
+        (problem, reference, rival, *_tested(samples[problem, reference], theirs))
+        for (problem, rival), theirs in samples.items()
+        if rival != reference and (problem, reference) in samples
+    ]
+    table = pd.DataFrame(rows, columns=["problem", "reference", "rival", "t-test p", "rank-sum p", "lower"])
+    table["Holm p"] = table.groupby("rival")["rank-sum p"].transform(lambda p: holm(p.to_numpy(float)))
+    table["outcome"] = np.where(table["Holm p"] < LEVEL, np.where(table.pop("lower"), "win", "loss"), "tie")
+    return table
+
+
+def _tested(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float, bool]:
+    """Welch's test that our mean is lower, the two-sided rank-sum test, and whether we rank lower."""
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # samples without spread give NaN
+        t_test = stats.ttest_ind(ours, theirs, equal_var=False, alternative="less")
+        rank_sum = stats.mannwhitneyu(ours, theirs)
+    lower = rank_sum.statistic < len(ours) * len(theirs) / 2
+    return float(t_test.pvalue), float(np.nan_to_num(rank_sum.pvalue, nan=1)), bool(lower)
+
+
+def mean_ranks(runs: pd.DataFrame) -> pd.Series:
+    """By the median, over the problems on which every algorithm ran."""
+    return medians(runs).dropna().rank(axis=1).mean()
+
+
+def standings(runs: pd.DataFrame, tested: pd.DataFrame, reference: str) -> pd.DataFrame:
+    """Each algorithm's overall figures, and the reference's record against it."""
+    table = medians(runs)
+    complete = table.dropna()
+    lead = table.sub(table[reference], axis=0)
+    margin = TIE * np.minimum(table.abs(), table[[reference]].abs().to_numpy())
+    wins, losses = (lead > margin).sum(), (lead < -margin).sum()
+    shared = (table.notna() & table[[reference]].notna().to_numpy()).sum()
+    significant = [tested[tested["outcome"] == each]["rival"].value_counts() for each in ("win", "tie", "loss")]
+
+    def record(*counts: pd.Series) -> list[str]:
+        return [" : ".join(str(c.get(rival, 0)) for c in counts) if rival != reference else "" for rival in table]
+
+    overall = {
+        "mean rank": mean_ranks(runs),
+        "geometric mean": np.exp(np.log(complete.where(complete > 0)).mean(skipna=False)),
+        "seconds a run": runs.groupby("algorithm")["seconds"].median(),
+        f"{reference} wins : ties : loses, by median": record(wins, shared - wins - losses, losses),
+        "by rank-sum test": record(*significant),
+    }
+    return pd.DataFrame(overall, index=table.columns).rename_axis("algorithm").reset_index()
