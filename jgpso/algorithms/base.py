@@ -11,7 +11,6 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso import checks
 from jgpso.swarm.particles import Point, Points, Values
 
-MAX_DIM = 1000
 MAX_PARTICLES = 10_000
 MAX_MEMORY = 2048
 
@@ -34,6 +33,7 @@ class Algorithm(eqx.Module):
 
     # How many repeats `run` puts under one `vmap` on a CPU. Factorisations gain nothing from it there.
     cpu_batch_size: ClassVar[int] = 1
+    max_dim: ClassVar[int] = 100  # models of more variables need more points than a memory holds
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -42,7 +42,7 @@ class Algorithm(eqx.Module):
 
     def sized(self, dim: int, budget: int | None) -> Self:
         """The algorithm with every size settled for a problem. It refuses a problem past its limits."""
-        checks.whole("the dimension", dim, 1, MAX_DIM)
+        checks.whole("dim, for this algorithm,", dim, 1, self.max_dim)
         return self
 
     def with_defaults(self, **defaults: Any) -> Self:

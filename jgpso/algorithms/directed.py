@@ -1,13 +1,12 @@
 """The GP-directed swarms of Jakubik, Binding and Feuerriegel (2021): their Algorithm 1 and its variants."""
 
 import abc
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import checks
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Model, Modelled
@@ -34,13 +33,13 @@ class Directed(Swarm, Modelled):
     the GP that was fitted on them; under "forecast", from the one before. "best" takes every point.
     """
 
+    cpu_batch_size: ClassVar[int] = Modelled.cpu_batch_size
+    max_dim: ClassVar[int] = Modelled.max_dim
+
+    particles: int = settings.size(50, high=MAX_MEMORY)
     memory: int = settings.size(256, high=MAX_MEMORY)
     memory_rule: str = settings.choice("chi", "forecast", "best")
     chi: float = settings.number(1.15, low=0)
-
-    def sized(self, dim: int, budget: int | None) -> Self:
-        checks.whole("particles, with a GP,", self.particles, 1, MAX_MEMORY)
-        return Modelled.sized(self, dim, budget)
 
     def acquisition(self, gp: Posterior, x: Point) -> Array:
         return gp.mean(x)

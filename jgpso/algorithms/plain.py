@@ -1,7 +1,7 @@
 """Swarms without a GP: OPSO, SPSO and SPSO2011."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -22,6 +22,9 @@ class SwarmSearch(NamedTuple):
 
 class Swarm(Algorithm):
     """v ← ω v + move(φp CI, φg SI), then x ← x + v."""
+
+    cpu_batch_size: ClassVar[int] = 1
+    max_dim: ClassVar[int] = 1000
 
     particles: int = settings.size(50, high=MAX_PARTICLES)
     omega: float = settings.number(0.42, -10, 10)

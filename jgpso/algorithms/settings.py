@@ -1,7 +1,7 @@
 """Fields of an algorithm. Each checks its value; what sets a shape or a code path is static, and numbers are leaves."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +9,6 @@ import optax
 from tinygp import kernels
 
 from jgpso import checks
-from jgpso.gp.fit import OPTIMISERS
 
 
 def _setting(default: Any, check: Callable[[str, Any], Any], static: bool) -> Any:
@@ -37,9 +36,9 @@ def switch(default: bool) -> Any:
     return _setting(default, checks.flag, static=True)
 
 
-def optimiser(default: str) -> Any:
+def optimiser(default: str, names: Iterable[str]) -> Any:
     def check(name: str, value: Any) -> Any:
-        return value if isinstance(value, optax.GradientTransformation) else checks.one_of(name, value, OPTIMISERS)
+        return value if isinstance(value, optax.GradientTransformation) else checks.one_of(name, value, names)
 
     return _setting(default, check, static=True)
 

@@ -5,10 +5,17 @@ from typing import Any
 
 from jgpso import checks
 from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.adaptive import Adaptive
+from jgpso.algorithms.bo import BayesianOptimisation
+from jgpso.algorithms.cal_sapso import CalSapso
+from jgpso.algorithms.gpeme import Gpeme
+from jgpso.algorithms.gs_soma import GsSoma
+from jgpso.algorithms.maes import MaesExi
+from jgpso.algorithms.wta1 import Wta1
 from jgpso.algorithms.directed import Attracted, Curious, Optimistic, Relocating
 from jgpso.algorithms.plain import InformedSwarm, Swarm
 
-DEFAULT = "A3"
+DEFAULT = "adaptive"
 
 _TABLE: dict[str, tuple[type[Algorithm], dict[str, Any]]] = {
     "OPSO": (Swarm, {"omega": 1.0, "phi_p": 2.0, "phi_g": 2.0, "speed_limit": 1.0}),
@@ -21,6 +28,13 @@ _TABLE: dict[str, tuple[type[Algorithm], dict[str, Any]]] = {
     "B": (Relocating, {}),
     "C1": (Optimistic, {}),
     "C2": (Curious, {}),
+    "BO": (BayesianOptimisation, {}),
+    "CAL-SAPSO": (CalSapso, {}),
+    "GPEME": (Gpeme, {}),
+    "WTA1": (Wta1, {}),
+    "GS-SOMA": (GsSoma, {}),
+    "MAES-ExI": (MaesExi, {}),
+    "adaptive": (Adaptive, {}),
 }
 
 
@@ -36,12 +50,8 @@ def algorithm(name: str = DEFAULT, **settings: Any) -> Algorithm:
     """
     name = checks.one_of("algorithm", name, _TABLE)
     family, preset = _TABLE[name]
-    return family(**preset | {setting_name(name, key): value for key, value in settings.items()})
-
-
-def setting_name(name: str, key: str) -> str:
-    """The setting of the algorithm `name` that `key` spells."""
-    return checks.one_of(f"setting of {name}", key, (field.name for field in dataclasses.fields(_TABLE[name][0])))
+    names = [field.name for field in dataclasses.fields(family)]
+    return family(**preset | {checks.one_of(f"setting of {name}", k, names): value for k, value in settings.items()})
 
 
 def resolve(given: Any) -> Algorithm:

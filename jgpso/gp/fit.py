@@ -9,15 +9,16 @@ import optax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
+from jgpso import draw
 from jgpso.gp.kernel import Theta, first_theta, hyperparameters, theta_limits
-from jgpso.gp.likelihood import Evidence, evidence
-from jgpso.gp.padding import Data, trimmed
+from jgpso.gp.likelihood import Evidence, evidence, whiten
+from jgpso.gp.padding import Data, padded, trimmed
 from jgpso.trees import select
 
 Judge = Callable[[Theta], tuple[Evidence, Theta]]
 
 _LONGEST_STEP = 2.0  # in θ: a factor of e²
-_NEGLIGIBLE_STEP = 0.02
+_NEGLIGIBLE_STEP = 1e-3
 
 
 class _Retreat(NamedTuple):
@@ -58,27 +59,43 @@ class Fit(NamedTuple):
         return ~jnp.isfinite(self.evidence.loss)
 
 
-def judge(kernel: kernels.Kernel, data: Data) -> Judge:
+class Family(NamedTuple):
+    """The GPs that a fit chooses among."""
+
+    evidence: Callable[[Theta, Data], Evidence]
+    limits: tuple[Theta, Theta]
+    safe: Theta  # where to retreat to from a failed factorisation
+
+
+def zero_mean(kernel: kernels.Kernel) -> Family:
+    """The kernel at any multiple of its numbers, with any noise."""
+
+    def of(theta: Theta, data: Data) -> Evidence:
+        gram = hyperparameters(kernel, theta).gram(data)
+        return evidence(gram, whiten(gram), data.values, data.count)
+
+    return Family(of, theta_limits(kernel), safe=first_theta(kernel, noise=1.0))
+
+
+def judge(family: Family, data: Data) -> Judge:
     """θ -> the evidence of the data, and the gradient of its loss."""
 
     def loss(theta: Theta, part: Data) -> tuple[Array, Evidence]:
-        found = evidence(hyperparameters(kernel, theta).gram(part), part.values, part.count)
+        found = family.evidence(theta, part)
         return found.loss, found
 
     def at(theta: Theta) -> tuple[Evidence, Theta]:
-        # The gradient goes in a list of scalars, because `trimmed` pads every axis.
-        gradient, found = trimmed(lambda part: _listed(*jax.grad(loss, has_aux=True)(theta, part)), data)
-        return found, jnp.stack(gradient)
+        def branch(part: Data) -> tuple[Evidence, Theta]:
+            gradient, found = jax.grad(loss, has_aux=True)(theta, part)
+            return padded(found, len(data.points)), gradient
+
+        return trimmed(branch, data)
 
     return at
 
 
-def _listed(gradient: Theta, found: Evidence) -> tuple[list[Array], Evidence]:
-    return list(gradient), found
-
-
 def fit(
-    kernel: kernels.Kernel,
+    family: Family,
     data: Data,
     theta: Theta,
     optimiser: str | optax.GradientTransformation,
@@ -91,17 +108,16 @@ def fit(
     If every factorisation fails, the result has a loss of +inf and no weights, so its posterior is the prior.
     """
     chosen = OPTIMISERS[optimiser]() if isinstance(optimiser, str) else optimiser
-    limits, rows = theta_limits(kernel), len(data.points)
-    nothing = Evidence(jnp.array(jnp.inf, float), jnp.ones(()), jnp.zeros(rows), jnp.zeros(rows))
-    safe = Fit(first_theta(kernel, noise=1.0), nothing)
+    (lowest, highest), rows = family.limits, len(data.points)
+    safe = Fit(family.safe, Evidence(jnp.array(jnp.inf, float), jnp.ones(()), jnp.zeros(rows), jnp.zeros(rows)))
 
     def descend(start: Theta) -> Fit:
-        return _descend(judge(kernel, data), start, optax.with_extra_args_support(chosen), steps, limits, safe)
+        return _descend(judge(family, data), start, optax.with_extra_args_support(chosen), steps, family.limits, safe)
 
     if not restarts:
         return descend(theta)
     assert key is not None
-    starts = jax.random.uniform(key, (restarts, len(theta)), minval=limits[0][None], maxval=limits[1][None])
+    starts = lowest[None] + draw.uniform(key, (restarts, len(theta))) * (highest - lowest)[None]
     fits = jax.lax.map(descend, jnp.vstack([theta, starts]))
     return jax.tree.map(lambda stacked: stacked[jnp.argmin(fits.evidence.loss)], fits)
 
@@ -131,7 +147,7 @@ def _descend(
         sound &= jnp.isfinite(update).all()
         following = jnp.where(sound, jnp.clip(theta + update, *limits), (theta + best.theta) / 2)
         # A small first step says little: no curvature has been seen yet.
-        settled = (done > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP) & isinstance(state, _Retreat)
+        settled = (done > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP)
         return done + 1, settled, following, select(sound, moved_on, state), best
 
     first = (jnp.array(0), jnp.array(False), start, optimiser.init(start), safe)

@@ -22,6 +22,17 @@ _STRUCTURAL = ("axis", "order")  # fields of tinygp's classes that are numbers b
 _FIRST_NOISE, _NOISE_LIMITS, _FACTOR_LIMIT = 1e-2, (1e-10, 1e2), 1e3
 
 
+class Euclidean(kernels.Distance):
+    """The Euclidean distance by way of x · y, which `vmap` turns into one matrix product."""
+
+    def squared_distance(self, x: Array, y: Array) -> Array:
+        return jnp.abs(x @ x + y @ y - 2 * (x @ y))
+
+    def distance(self, x: Array, y: Array) -> Array:
+        """It is never quite 0, where the root has no gradient."""
+        return jnp.sqrt(self.squared_distance(x, y) + jnp.finfo(x.dtype).eps ** 2)
+
+
 def paper_kernel() -> kernels.Kernel:
     """exp(-‖x - y‖² / ρ²) + c, from ρ = 1 and c = 1: eq. 16 divided by α₁², without its noise."""
     return kernels.ExpSquared(math.sqrt(0.5)) + kernels.Constant(1.0)
@@ -29,7 +40,7 @@ def paper_kernel() -> kernels.Kernel:
 
 class Hyperparameters(NamedTuple):
     kernel: kernels.Kernel
-    noise: Float[Array, ""]
+    noise: Array  # one number, or one for each row of the data
 
     def nugget(self, points: Array) -> Array:
         """The noise, and enough more to outweigh rounding in the factorisation."""

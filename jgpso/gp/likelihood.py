@@ -23,37 +23,35 @@ def cholesky(gram: Matrix) -> Matrix:
     return jax.lax.linalg.cholesky(gram, symmetrize_input=False)
 
 
-def invert_lower(factor: Matrix) -> Matrix:
+def whiten(gram: Matrix) -> Matrix:
+    """L⁻¹, for K = L Lᵀ. It is a constant to differentiation: `evidence` knows the gradient."""
+    factor = cholesky(jax.lax.stop_gradient(gram))
     return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), lower=True)
 
 
-def profiled(factor: Matrix, whitened: Vector, count: Array) -> tuple[Array, Array]:
-    """The loss and the amplitude, from K = L Lᵀ and L⁻¹ y."""
-    amplitude = jnp.maximum(whitened @ whitened / count, jnp.finfo(factor.dtype).eps ** 2)
-    return (jnp.log(2 * jnp.pi * amplitude) + 1) / 2 + jnp.log(jnp.diag(factor)).sum() / count, amplitude
-
-
-def _forward(gram: Matrix, targets: Vector, count: Array) -> tuple[Evidence, tuple[Evidence, Matrix, Array]]:
-    factor = cholesky(gram)
-    whitener = invert_lower(factor)
+def _forward(
+    gram: Matrix, whitener: Matrix, targets: Vector, count: Array
+) -> tuple[Evidence, tuple[Evidence, Matrix, Array]]:
     whitened = whitener @ targets
+    amplitude = jnp.maximum(whitened @ whitened / count, jnp.finfo(gram.dtype).eps ** 2)
+    loss = (jnp.log(2 * jnp.pi * amplitude) + 1) / 2 - jnp.log(jnp.diag(whitener)).sum() / count
     # Without the barrier XLA folds the transpose into the product, in the layout that it multiplies slowest.
     inverse = jax.lax.optimization_barrier(whitener.T) @ whitener
-    found = Evidence(*profiled(factor, whitened, count), whitened @ whitener, jnp.diag(inverse))
+    found = Evidence(loss, amplitude, whitened @ whitener, jnp.diag(inverse))
     return found, (found, inverse, count)
 
 
-def _backward(saved: tuple[Evidence, Matrix, Array], cotangent: Evidence) -> tuple[Matrix, Vector, None]:
+def _backward(saved: tuple[Evidence, Matrix, Array], cotangent: Evidence) -> tuple[Matrix, None, Vector, None]:
     """∂loss/∂K = (K⁻¹ - w wᵀ / amplitude) / 2n and ∂loss/∂y = w / (n amplitude)."""
     found, inverse, count = saved
     scaled, share = found.weights / found.amplitude, cotangent.loss / count
-    return share / 2 * (inverse - jnp.outer(scaled, found.weights)), share * scaled, None
+    return share / 2 * (inverse - jnp.outer(scaled, found.weights)), None, share * scaled, None
 
 
 @jax.custom_vjp
-def evidence(gram: Matrix, targets: Vector, count: Array) -> Evidence:
-    """The evidence of `count` targets, padded with zeros. Only its loss can be differentiated."""
-    return _forward(gram, targets, count)[0]
+def evidence(gram: Matrix, whitener: Matrix, targets: Vector, count: Array) -> Evidence:
+    """The evidence of `count` targets, padded with zeros, given `whiten(gram)`. Only its loss can be differentiated."""
+    return _forward(gram, whitener, targets, count)[0]
 
 
 evidence.defvjp(_forward, _backward)

@@ -1,6 +1,5 @@
 """Data of changing size in arrays of fixed shape, without paying for the padding."""
 
-import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,7 +25,13 @@ class Data(NamedTuple):
         return jnp.arange(len(self.points)) < self.count
 
     def head(self, rows: int) -> "Data":
-        return Data(self.points[:rows], self.values[:rows], self.count)
+        return Data(self.points[:rows], self.values[:rows], jnp.minimum(self.count, rows))
+
+    def only(self, chosen: Bool[Array, "rows"]) -> "Data":
+        """The chosen real rows, moved to the front in their order."""
+        chosen &= self.mask
+        order = jnp.argsort(~chosen)
+        return Data(self.points[order], self.values[order], chosen.sum(dtype=jnp.int32))
 
 
 def sizes(rows: int) -> list[int]:
@@ -35,14 +40,15 @@ def sizes(rows: int) -> list[int]:
 
 
 def trimmed(function: Callable[[Data], T], data: Data) -> T:
-    """`function(data)` on the smallest of a few sizes that holds the real rows. Every output axis counts rows."""
-    rows = len(data.points)
+    """`function(data)` on the smallest of a few sizes that holds the real rows. Its shapes must not depend on that."""
+    ladder = sizes(len(data.points))
+    index = jnp.sum(data.count > jnp.array(ladder))
+    return jax.lax.switch(batch_max(index), [lambda size=size: function(data.head(size)) for size in ladder])
 
-    def at(size: int) -> T:
-        return jax.tree.map(lambda a: jnp.pad(a, (0, rows - size)) if a.ndim else a, function(data.head(size)))
 
-    index = jnp.sum(data.count > jnp.array(sizes(rows)))
-    return jax.lax.switch(batch_max(index), [functools.partial(at, size) for size in sizes(rows)])
+def padded(tree: T, rows: int) -> T:
+    """Zeros at the end of every axis, up to `rows`."""
+    return jax.tree.map(lambda a: jnp.pad(a, (0, rows - len(a))) if a.ndim else a, tree)
 
 
 @jax.custom_batching.custom_vmap

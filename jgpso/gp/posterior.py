@@ -7,8 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jgpso.gp.kernel import Hyperparameters
-from jgpso.gp.likelihood import Evidence, Matrix, cholesky, invert_lower
-from jgpso.gp.padding import Data, trimmed
+from jgpso.gp.likelihood import Evidence, Matrix, whiten
+from jgpso.gp.padding import Data, padded, trimmed
 
 Point = Float[Array, "D"]
 
@@ -39,6 +39,10 @@ class Posterior(NamedTuple):
         """Of a new evaluation at x."""
         return jnp.sqrt(self.variance(x) + self.evidence.amplitude * self.prior.noise)
 
+    def leave_one_out_error(self) -> Array:
+        """The mean absolute error of predicting each point from the others."""
+        return jnp.mean(jnp.abs(self.evidence.weights / self.evidence.precisions), where=self.data.mask)
+
     def residuals(self) -> tuple[Array, Array]:
         """y - m, and the noisy deviation, at every point of the data. Both follow from the evidence alone."""
         nugget, found = self.prior.nugget(self.data.points), self.evidence
@@ -48,5 +52,5 @@ class Posterior(NamedTuple):
 
 def condition(prior: Hyperparameters, data: Data, found: Evidence) -> Posterior:
     """The factorisation here serves variances only, so JAX drops it from a program that asks for none."""
-    whitener = trimmed(lambda part: invert_lower(cholesky(prior.gram(part))), data)
+    whitener = trimmed(lambda part: padded(whiten(prior.gram(part)), len(data.points)), data)
     return Posterior(prior, data, found, jnp.where(jnp.isfinite(whitener), whitener, 0))

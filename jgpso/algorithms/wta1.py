@@ -1,0 +1,29 @@
+"""WTA1: the weighting of Goel et al. (2007), in the loop of Wang, Jin and Doherty (2017). A reconstruction."""
+
+from typing import NamedTuple
+
+from jaxtyping import PRNGKeyArray
+
+from jgpso.algorithms.archived import Archived, whole_box
+from jgpso.gp.padding import Data
+from jgpso.gp.surrogates import ensemble
+from jgpso.gp.targets import standardised
+from jgpso.swarm.inner import swarm_search
+from jgpso.swarm.particles import Points, Values
+
+
+class Wta1Search(NamedTuple):
+    archive: Data
+
+
+class Wta1(Archived):
+    """Evaluate the minimiser of the ensemble, found by a swarm of `particles`. Nothing explores."""
+
+    def start(self, key: PRNGKeyArray, points: Points, values: Values) -> Wta1Search:
+        return Wta1Search(self.first_archive(points, values))
+
+    def ask(self, search: Wta1Search, key: PRNGKeyArray) -> tuple[Wta1Search, Points]:
+        models = ensemble(standardised(search.archive)[0])
+        weights = models.wta1_weights()
+        x = swarm_search(lambda x: weights @ models.predictions(x), key, *whole_box(search.archive), self.particles)
+        return search, x[None]
