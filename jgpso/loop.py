@@ -15,7 +15,7 @@ from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.table import resolve
 from jgpso.problems import Problem
 from jgpso.swarm.particles import Points, Values
-from jgpso.threads import one_blas_thread
+from jgpso.calling import call, one_blas_thread, tuned
 from jgpso.trees import as_arrays
 
 MAX_BUDGET = 10**8
@@ -49,12 +49,12 @@ def build(
     algorithm, problem = prepared(algorithm, problem, budget)
 
     def init(key: PRNGKeyArray) -> State:
-        return _call(_init, algorithm, problem, checked_key(key))[0]
+        return call(_jitted_init, *as_arrays((algorithm, problem)), checked_key(key))[0]
 
     def step(state: State, key: PRNGKeyArray) -> State:
         if not isinstance(state, State):
             raise TypeError(f"state must come from init or step, as in step(state, key); got {type(state).__name__}")
-        return _call(_step, algorithm, problem, state, checked_key(key))[0]
+        return call(_jitted_step, *as_arrays((algorithm, problem)), state, checked_key(key))[0]
 
     return init, step
 
@@ -74,7 +74,7 @@ def run(
     Repeat i uses `fold_in(key, i)`, whatever `repeats` is. `devices`, a list or a count, share the repeats. Each runs
     `batch_size` of them at once under `vmap`: by default all on an accelerator, and the measured best on a CPU.
     """
-    return _call(_run, *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
+    return call(tuned(_run), *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
 
 
 def compiled_run(
@@ -82,8 +82,8 @@ def compiled_run(
 ) -> Callable[[], Runs]:
     """`run`, compiled but not started, so that the two can be timed apart."""
     arguments = _arguments(algorithm, problem, key, budget, repeats, **spread)
-    _jitted(_run).lower(*as_arrays(arguments)).compile()
-    return lambda: _call(_run, *arguments)
+    tuned(_run).lower(*arguments).compile()
+    return lambda: call(tuned(_run), *arguments)
 
 
 def belief(algorithm: Algorithm | str, problem: Problem, state: State, *, budget: int | None = None) -> Belief:
@@ -131,15 +131,7 @@ def _arguments(
     budget, repeats = check_size(budget, repeats)
     algorithm, problem = prepared(algorithm, problem, budget)
     plan = seeds.plan(repeats, batch_size, devices, algorithm.cpu_batch_size)
-    return algorithm, problem, checked_key(key), budget, plan
-
-
-_jitted = functools.cache(eqx.filter_jit)
-
-
-def _call(function: Callable[..., Any], *arguments: Any) -> Any:
-    with one_blas_thread():
-        return jax.block_until_ready(_jitted(function)(*as_arrays(arguments)))
+    return *as_arrays((algorithm, problem)), checked_key(key), budget, plan
 
 
 def _init(algorithm: Algorithm, problem: Problem, key: PRNGKeyArray, budget: int = MAX_BUDGET) -> tuple[State, Values]:
@@ -157,6 +149,10 @@ def _step(
     xs = problem.from_unit(points)
     values = _evaluate(problem, xs) if evaluate is None else evaluate(xs)
     return _recorded(state, xs, values, protocol.tell(algorithm, search, points, values)), values
+
+
+# Without our compiler options, so that a step gives the same result inside and outside a user's own `jit`.
+_jitted_init, _jitted_step = eqx.filter_jit(_init), eqx.filter_jit(_step)
 
 
 def _evaluate(problem: Problem, xs: Points, allowed: int = MAX_BUDGET) -> Values:

@@ -50,12 +50,12 @@ class Adaptive(Algorithm):
     omega: float = settings.number(0.42, -1, 1)
     phi_p: float = settings.number(0.75, 0, 100)
     phi_g: float = settings.number(1.55, 0, 100)
-    phi_h: float = settings.number(0.9, 0, 100)
-    kappa: float = settings.number(0.7, low=0)
+    phi_h: float = settings.number(0.75, 0, 100)
+    kappa: float = settings.number(0.5, low=0)
     kick: float = settings.number(1, 0, 100)
     scouts: float = settings.number(1, low=0)
-    likelihood_rate: float = settings.number(2.8, 0, 100)
-    curvature_rate: float = settings.number(1.3, 0, 100)
+    likelihood_rate: float = settings.number(2.4, 0, 100)
+    curvature_rate: float = settings.number(1.6, 0, 100)
     kernel: kernels.Kernel = settings.kernel(local.default_kernel())
     fit: Any = settings.optimiser("adam", local.OPTIMISERS)
     quadratic: bool = settings.switch(True)
@@ -66,9 +66,9 @@ class Adaptive(Algorithm):
     start_over: bool = settings.switch(True)
 
     def sized(self, dim: int, budget: int | None) -> Self:
-        self = super().sized(dim, budget).with_defaults(particles=2 + max(1, dim // 3))
+        self = super().sized(dim, budget).with_defaults(particles=3 + dim // 5)
         batches = math.ceil(max(4, min(4.5 * dim, (budget or math.inf) / 5)) / self.particles)
-        memory = max(min(8 * math.ceil(1.5 * dim), 640), 24, 2 * self.particles)
+        memory = max(min(16 * dim + 8, 8 * dim + 40), 2 * self.particles)
         return self.with_defaults(memory=memory, initial=batches * self.particles, candidates=min(10 + 2 * dim, 50))
 
     def design(self, key: PRNGKeyArray, dim: int) -> Points:

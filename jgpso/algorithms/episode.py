@@ -14,7 +14,7 @@ from jgpso.swarm.scouts import Scouts, no_scouts
 
 _SMALL_RADIUS = 1e-3
 _PATIENCE, _LONGEST_WAIT = 5, 30  # evaluations a variable without a new best: at a small radius, and at any
-_HOPELESS = 3  # median gaps above the record
+_HOPELESS = 5  # median gaps above the record
 
 
 class Progress(NamedTuple):

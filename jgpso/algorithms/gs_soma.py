@@ -50,7 +50,7 @@ class GsSoma(Archived):
         return GsSomaSearch(archive, Evaluated(points, values), jnp.int32(0), first, first, first, zero, zero)
 
     def ask(self, search: GsSomaSearch, key: PRNGKeyArray) -> tuple[GsSomaSearch, Points]:
-        search, x = jax.lax.cond(search.stage == 0, self._breed, self._refine, search, key)
+        search, x = jax.lax.cond(search.stage == 0, lambda: self._breed(search, key), lambda: self._refine(search, key))
         return search, x[None]
 
     def tell(self, search: GsSomaSearch, points: Points, values: Values) -> GsSomaSearch:

@@ -6,35 +6,28 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import equinox as eqx
 import jax
 import numpy as np
 
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.variables import Space
-from jgpso.threads import one_blas_thread
+from jgpso.calling import one_blas_thread, tuned
 from jgpso.trees import as_arrays
 
 _ATTEMPTS = 200
 
 
-@eqx.filter_jit
 def _design(algorithm: Algorithm, key: Any, dim: int) -> Any:
     return protocol.design(algorithm, jax.random.fold_in(key, 0), dim)
 
 
-@eqx.filter_jit
 def _start(algorithm: Algorithm, key: Any, points: Any, values: Any) -> Any:
     return protocol.start(algorithm, jax.random.fold_in(key, 0), points, values)
 
 
-@eqx.filter_jit
 def _ask(algorithm: Algorithm, search: Any, key: Any, iteration: Any) -> Any:
     return protocol.ask(algorithm, search, jax.random.fold_in(key, iteration))
-
-
-_tell, _observe = eqx.filter_jit(protocol.tell), eqx.filter_jit(protocol.observe)
 
 
 @contextlib.contextmanager
@@ -65,7 +58,7 @@ class Proposer:
 
     def first(self, x0: np.ndarray | None) -> np.ndarray:
         with _scope():
-            xs = self._space.from_unit(np.asarray(_design(self._algorithm, self._key, self._space.dim)))
+            xs = self._space.from_unit(np.asarray(tuned(_design)(self._algorithm, self._key, self._space.dim)))
         if x0 is not None:
             xs[0] = x0
         return self._fresh(xs)
@@ -74,10 +67,13 @@ class Proposer:
         """The next batch, given the whole of the last one. It is shorter only if the space has no more points."""
         algorithm, told = self._algorithm, (self._space.to_unit(xs), values)
         with _scope():
-            search = _tell(algorithm, self._search, *told) if self._iteration else _start(algorithm, self._key, *told)
+            if self._iteration:
+                search = tuned(protocol.tell)(algorithm, self._search, *told)
+            else:
+                search = tuned(_start)(algorithm, self._key, *told)
             for point, value in self._unheard:
-                search = _observe(algorithm, search, point, np.asarray(value))
-            search, units = _ask(algorithm, search, self._key, np.asarray(self._iteration + 1))
+                search = tuned(protocol.observe)(algorithm, search, point, np.asarray(value))
+            search, units = tuned(_ask)(algorithm, search, self._key, np.asarray(self._iteration + 1))
             units = np.asarray(units)
         self._search, self._unheard, self._iteration = search, [], self._iteration + 1
         return self._fresh(self._space.from_unit(units))

@@ -35,7 +35,7 @@ class Euclidean(kernels.Distance):
 
 def paper_kernel() -> kernels.Kernel:
     """exp(-‖x - y‖² / ρ²) + c, from ρ = 1 and c = 1: eq. 16 divided by α₁², without its noise."""
-    return kernels.ExpSquared(math.sqrt(0.5)) + kernels.Constant(1.0)
+    return kernels.ExpSquared(math.sqrt(0.5), Euclidean()) + kernels.Constant(1.0)
 
 
 class Hyperparameters(NamedTuple):

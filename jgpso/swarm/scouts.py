@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from jgpso.swarm.particles import Point, Points, Values
 
 _PROBES = 24  # remembered on each axis
-_GLOBAL_SHARE, _LOCAL_STEPS = 0.65, (5e-3, 0.1)
+_GLOBAL_SHARE, _LOCAL_STEPS = 0.75, (5e-3, 0.1)
 _OPTIMISM = 0.05
 
 
