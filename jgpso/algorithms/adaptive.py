@@ -111,8 +111,8 @@ class Adaptive(Algorithm):
         )
         ready = (episode.archive.count >= min(self.initial, self.memory)) & (near.data.count >= 3)
         waiting = episode._replace(scouting=jnp.zeros(n, bool), flying=jnp.array(False))
-        # Where nothing but failures has been seen, the walls are worth a look too.
-        sampled = jnp.where(near.data.count > 0, _central(uniform[4:].T), uniform[4:].T)
+        # Once f has failed, the usable ground may be anywhere, also along the walls.
+        sampled = jnp.where(jnp.isinf(episode.archive.values).any(), uniform[4:].T, _central(uniform[4:].T))
         episode, points = select(ready, (flown, points), (waiting, sampled))
         return search._replace(episode=episode), points
 

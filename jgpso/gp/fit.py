@@ -65,6 +65,7 @@ class Family(NamedTuple):
     evidence: Callable[[Theta, Data], Evidence]
     limits: tuple[Theta, Theta]
     safe: Theta  # where to retreat to from a failed factorisation
+    lively: tuple[Theta, Theta]  # a box in which the likelihood has a slope
 
 
 def zero_mean(kernel: kernels.Kernel) -> Family:
@@ -74,7 +75,10 @@ def zero_mean(kernel: kernels.Kernel) -> Family:
         gram = hyperparameters(kernel, theta).gram(data)
         return evidence(gram, whiten(gram), data.values, data.count)
 
-    return Family(of, theta_limits(kernel), safe=first_theta(kernel, noise=1.0))
+    # Far below the given numbers, or above the first noise, the likelihood is flat.
+    (lowest, highest), first = theta_limits(kernel), first_theta(kernel)
+    lively = (first - 1).at[-1].set(lowest[-1]), highest.at[-1].set(first[-1])
+    return Family(of, (lowest, highest), first_theta(kernel, noise=1.0), lively)
 
 
 def judge(family: Family, data: Data) -> Judge:
@@ -105,6 +109,9 @@ def fit(
 ) -> Fit:
     """The best finite iterate of up to `steps` from `theta`, and as many from each of `restarts` random starts.
 
+    A fit to a few points often ends where the likelihood is flat, and no later descent would leave. So a start outside
+    the family's lively box competes with its nearest point inside, for one more factorisation.
+
     If every factorisation fails, the result has a loss of +inf and no weights, so its posterior is the prior.
     """
     chosen = OPTIMISERS[optimiser]() if isinstance(optimiser, str) else optimiser
@@ -112,7 +119,7 @@ def fit(
     safe = Fit(family.safe, Evidence(jnp.array(jnp.inf, float), jnp.ones(()), jnp.zeros(rows), jnp.zeros(rows)))
 
     def descend(start: Theta) -> Fit:
-        return _descend(judge(family, data), start, optax.with_extra_args_support(chosen), steps, family.limits, safe)
+        return _descend(judge(family, data), start, optax.with_extra_args_support(chosen), steps, family, safe)
 
     if not restarts:
         return descend(theta)
@@ -122,12 +129,17 @@ def fit(
     return jax.tree.map(lambda stacked: stacked[jnp.argmin(fits.evidence.loss)], fits)
 
 
+class _Iterate(NamedTuple):
+    fit: Fit
+    gradient: Theta
+
+
 def _descend(
     judged: Judge,
     start: Theta,
     optimiser: optax.GradientTransformationExtraArgs,
     steps: Array | int,
-    limits: tuple[Theta, Theta],
+    family: Family,
     safe: Fit,
 ) -> Fit:
     @jax.custom_jvp
@@ -138,17 +150,22 @@ def _descend(
     loss.defjvps(lambda tangent, _, theta: jnp.nan_to_num(judged(theta)[1]) @ tangent)
 
     def iterate(carry: Any) -> Any:
-        done, _, theta, state, best = carry
+        """Step -1 tries the lively start, and step 0 goes on from the better of the two starts."""
+        step, _, theta, state, best = carry
         found, gradient = judged(theta)
-        sound = jnp.isfinite(found.loss + gradient.sum() + found.weights.sum())
-        best = select(sound & (found.loss < best.evidence.loss), Fit(theta, found), best)
-        gradient = jnp.where(jnp.clip(theta - gradient, *limits) == theta, 0, gradient)  # pressed against a limit
+        found = found._replace(loss=jnp.where(jnp.isfinite(gradient.sum() + found.weights.sum()), found.loss, jnp.nan))
+        here = _Iterate(Fit(theta, found), gradient)
+        best = select(found.loss < best.fit.evidence.loss, here, best)
+        (theta, found), gradient = select((step == 0) & ~best.fit.failed, best, here)
+        gradient = jnp.where(jnp.clip(theta - gradient, *family.limits) == theta, 0, gradient)  # held by a limit
         update, moved_on = optimiser.update(gradient, state, theta, value=found.loss, grad=gradient, value_fn=loss)
-        sound &= jnp.isfinite(update).all()
-        following = jnp.where(sound, jnp.clip(theta + update, *limits), (theta + best.theta) / 2)
+        sound = (step >= 0) & jnp.isfinite(found.loss + update.sum())
+        following = jnp.where(sound, jnp.clip(theta + update, *family.limits), (theta + best.fit.theta) / 2)
         # A small first step says little: no curvature has been seen yet.
-        settled = (done > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP)
-        return done + 1, settled, following, select(sound, moved_on, state), best
+        settled = (step > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP)
+        return step + 1, settled, jnp.where(step < 0, start, following), select(sound, moved_on, state), best
 
-    first = (jnp.array(0), jnp.array(False), start, optimiser.init(start), safe)
-    return jax.lax.while_loop(lambda carry: (carry[0] < steps) & ~carry[1], iterate, first)[-1]
+    lively = jnp.clip(start, *family.lively)
+    nothing = _Iterate(safe, jnp.zeros_like(start))
+    first = (jnp.where((lively == start).all(), 0, -1), jnp.array(False), lively, optimiser.init(start), nothing)
+    return jax.lax.while_loop(lambda carry: (carry[0] < steps) & ~carry[1], iterate, first)[-1].fit

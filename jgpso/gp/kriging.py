@@ -53,8 +53,8 @@ def first_theta(dim: int) -> Theta:
 
 def tuned_theta(data: Data, start: Theta) -> Theta:
     """A few L-BFGS steps toward the θ that minimises n ln σ² + ln det R."""
-    lowest, highest = (jnp.full_like(start, math.log(limit)) for limit in _THETA_LIMITS)
-    family = Family(lambda theta, part: _solved(part, theta)[1], (lowest, highest), safe=highest)
+    lowest, highest, flat = (jnp.full_like(start, math.log(theta)) for theta in (*_THETA_LIMITS, 2 / len(start)))
+    family = Family(lambda theta, part: _solved(part, theta)[1], (lowest, highest), highest, (flat - 4, flat))
     return fit(family, data, start, "lbfgs", _STEPS).theta
 
 

@@ -1,0 +1,154 @@
+"""The speed of `run`. Unless a row says otherwise: D = 10, 1000 evaluations, float64, after compilation."""
+
+import collections
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import stats
+
+import jgpso
+from experiments.bench import references
+from experiments.bench.timing import Row, in_new_process, in_turns, peak_gib, ratio, seconds, spread
+from experiments.peers import optimisers, suites
+from jgpso import loop
+from jgpso.calling import tuned
+from jgpso.problems import cec2013, rastrigin
+
+
+def ready(algorithm: Any, problem: jgpso.Problem, repeats: int, budget: int = 1000, **where: Any) -> Callable[[], Any]:
+    return loop.compiled_run(algorithm, problem, jax.random.key(0), budget, repeats, **where)
+
+
+def recipe() -> Iterator[Row]:
+    for problem, name in ((cec2013(10), "f10"), (cec2013(14), "f14")):
+        f, seeds = jax.jit(jax.vmap(lambda u, problem=problem: problem(problem.from_unit(u)))), iter(range(9))
+        f(np.zeros((50, 10)))
+        ours = ready("A3", problem, 51)
+        slow, fast = in_turns(
+            lambda f=f, seeds=seeds: references.scikit_learn_a3(f, 10, 1000, next(seeds)), ours, trials=2
+        )
+        yield ratio(f"A3 against the paper's recipe in scikit-learn, {name}, one core", "≥ 300×", slow, fast / 51)
+
+
+def memory() -> Iterator[Row]:
+    ready("A3", cec2013(14), 51)()
+    yield Row("peak memory of a process with 51 seeds of A3", f"{peak_gib():.2f} GiB", "< 1 GiB", "f14")
+
+
+def plain_tinygp() -> Iterator[Row]:
+    plain = ready(references.PlainTinygpA3(phi_p=0.75), cec2013(10), 4, batch_size=4)
+    slow, fast = in_turns(plain, ready("A3", cec2013(10), 4)) / 4
+    yield ratio("A3 against plain tinygp autodiff under one vmap, f10, one core", "≥ 5×", slow, fast)
+
+
+def lq_cma_es() -> Iterator[Row]:
+    def turn(number: int) -> np.ndarray:
+        f = suites.task(f"cec2013-f{number}", 10, 0).on_unit_cube
+        optimisers.spend("lq-CMA-ES", f, 10, 20, 0)  # imports and compiles
+        return in_turns(
+            lambda: optimisers.spend("lq-CMA-ES", f, 10, 1000, 0), ready("adaptive", cec2013(number), 1), trials=1
+        )
+
+    slow, fast = np.hstack([turn(number) for number in (2, 6, 10, 14, 18, 22, 26)])
+    yield ratio("adaptive against lq-CMA-ES, seven functions, one core", "≥ 5×", slow, fast)
+
+
+def evosax() -> Iterator[Row]:
+    theirs = references.evosax_pso(rastrigin(), 50, 1000, 51)
+    theirs()
+    slow, fast = in_turns(theirs, ready("SPSO", rastrigin(), 51), trials=15)
+    yield ratio("SPSO against evosax's PSO, Rastrigin, 51 seeds, one core", "≥ 1×", slow, fast)
+
+
+def batch_sizes() -> Iterator[Row]:
+    for name, repeats in (("SPSO", 51), ("A3", 8)):
+        slow, fast = in_turns(*(ready(name, rastrigin(), repeats, batch_size=n) for n in (repeats, 1)), trials=5)
+        yield ratio(f"{name}: batch_size=1 against all {repeats} seeds at once, one core", "", slow, fast)
+
+
+def cores() -> Iterator[Row]:
+    script = """
+import jax, jgpso
+from experiments.bench import core, timing
+jax.config.update("jax_num_cpu_devices", {0})
+print(min(timing.in_turns(core.ready("A3", core.cec2013(10), 51, devices=min({0}, jax.device_count())))[0]))
+"""
+    with tempfile.TemporaryDirectory() as cache:
+        times = [
+            [float(in_new_process("-c", script.format(n), cores=n, JAX_COMPILATION_CACHE_DIR=cache)) for n in (1, 2)]
+            for _ in range(2)
+        ]
+    yield ratio("two cores against one, A3, f10, 51 seeds", "≥ 1.7×", *np.transpose(times))
+
+
+def compile_seconds(name: str) -> float:
+    problem = cec2013(10)
+    return seconds(lambda: ready(name, problem, 51))
+
+
+def compilation() -> Iterator[Row]:
+    for name in ("A3", "adaptive"):
+        script = f"from experiments.bench import core; print(core.compile_seconds({name!r}))"
+        times = []
+        for _ in range(2):
+            with tempfile.TemporaryDirectory() as cache:
+                times.append([float(in_new_process("-c", script, JAX_COMPILATION_CACHE_DIR=cache)) for _ in range(2)])
+        cold, cached = np.transpose(times)
+        yield Row(f"compiling {name}, cold", spread(cold, " s"), "< 12 s", "tracing and all 28 functions included")
+        yield Row(f"compiling {name}, from the cache", spread(cached, " s"), "< 3 s", "in a new process")
+
+
+def scaling() -> Iterator[Row]:
+    for name, seeds in (("A3", 3), ("adaptive", 1)):
+        sizes = (seeds, 1000), (10 * seeds, 1000), (seeds, 10_000)
+        base, *larger = in_turns(*(ready(name, cec2013(10), *size) for size in sizes))
+        used = [_program(name, *size).memory_analysis() for size in sizes]
+        for what, times, memory in zip(("seeds", "budget"), larger, used[1:], strict=True):
+            working = (memory.temp_size_in_bytes - used[0].temp_size_in_bytes) / 1024
+            results = (memory.output_size_in_bytes - used[0].output_size_in_bytes) / 1024
+            grown = f"; working memory {working:+.0f} KiB, results {results:+.0f} KiB"
+            yield ratio(f"{name} at ten times the {what}, f10, one core", "≤ 11×", times, base, grown)
+
+
+def precision() -> Iterator[Row]:
+    numbers = [n for n in range(1, 29) if n not in (3, 7, 20, 28)]  # these overflow in float32
+
+    def errors(x64: bool) -> np.ndarray:
+        with jax.enable_x64(x64):
+            runs = [ready("A3", cec2013(n), 12)() for n in numbers]
+        return np.array([np.median(r.best_value) - cec2013(n).optimum for r, n in zip(runs, numbers, strict=True)])
+
+    ratios = errors(False) / errors(True)
+    detail = f"24 functions, 12 seeds; single functions from {ratios.min():.2f} to {ratios.max():.2f}"
+    yield Row("A3's geometric mean error, float32 over float64", f"{stats.gmean(ratios):.2f}×", "within 1.5×", detail)
+
+
+def profile() -> Iterator[Row]:
+    """Where the time goes, by XLA's own trace of each operation."""
+    kinds = {"cholesky": "Cholesky", "triangular_solve": "triangular solves", "dot": "products", "eigh": "eigh, SVD"}
+    kinds["svd"] = kinds["eigh"]
+    for name, number in (("A3", 10), ("A3", 14), ("adaptive", 10)):
+        work = ready(name, cec2013(number), 1)
+        operations = set(re.findall(r"%([\w.-]+) = ", _program(name, 1, 1000).as_text()))
+        whole, spent = in_turns(work, trials=5).min(), collections.defaultdict(list)
+        with tempfile.TemporaryDirectory() as folder:
+            with jax.profiler.trace(folder):
+                work()
+            planes = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb")))).planes
+            for event in (event for plane in planes for line in plane.lines for event in line.events):
+                if event.name in operations and (kind := next((k for k in kinds if event.name.startswith(k)), None)):
+                    spent[kinds[kind]].append(event.duration_ns / 1e9)
+        shares = {kind: sum(times) / whole for kind, times in spent.items()}
+        detail = ", ".join(f"{kind} {share:.0%}" for kind, share in sorted(shares.items()))
+        measure = f"{name} on f{number}: a run over its bare linear algebra, one core"
+        yield Row(measure, f"{1 / sum(shares.values()):.2g}×" if shares else "", "", f"{whole:.3g} s; {detail}")
+
+
+def _program(name: str, repeats: int, budget: int) -> Any:
+    arguments = loop._arguments(name, cec2013(10), jax.random.key(0), budget, repeats)
+    return tuned(loop._run).lower(*arguments).compile().compiled

@@ -1,0 +1,49 @@
+"""The examples and the README's code, run as a user would."""
+
+import re
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+ROOT = Path(__file__).parent.parent
+
+
+@pytest.fixture
+def example(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return lambda name: runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
+
+
+def test_tune_classifier(example):
+    result = example("tune_classifier")["result"]
+    assert result.fun < 0.03 and type(result.params["components"]) is int
+
+
+def test_fit_ode(example):
+    found = example("fit_ode")
+    np.testing.assert_allclose(found["result"].x, found["TRUE_RATES"], rtol=0.05)
+
+
+def test_external_program(example):
+    result = example("external_program")["result"]
+    assert result.fun < 1e-4 and np.isnan(result.funs).any()
+    assert "CalledProcessError" in Path("simulator.jsonl").read_text()
+
+
+def test_ablation(example):
+    medians = example("ablation")["medians"]
+    assert medians[2] < medians[0]
+
+
+def test_own_algorithm(example):
+    runs = example("own_algorithm")["runs"]
+    assert (runs.best_value < runs.curve[:, 9]).all()
+
+
+def test_the_readmes_code():
+    names = {}
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL):
+        exec(block, names)
+    assert names["result"].fun < 1e-3 and names["runs"].curve.shape == (51, 1000)

@@ -1,0 +1,165 @@
+"""The GP's parts against tinygp, SciPy and scikit-learn."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import optax
+import pytest
+import tinygp
+from scipy import optimize, stats
+from tinygp import kernels, transforms
+
+from jgpso.gp import memory, padding, warps
+from jgpso.gp.fit import fit, judge, zero_mean
+from jgpso.gp.kernel import first_theta, hyperparameters, paper_kernel
+from jgpso.gp.likelihood import evidence, whiten
+from jgpso.gp.padding import Data
+from jgpso.gp.posterior import condition
+from jgpso.gp.search import minimise
+from jgpso.gp.targets import standardised
+
+pytestmark = pytest.mark.usefixtures("float64")
+RNG = np.random.default_rng(0)
+X, NEW = RNG.random((40, 3)), RNG.random((7, 3))
+Y = stats.zscore(np.sin(4 * X).sum(1) + 0.1 * RNG.normal(size=40))
+KERNELS = {
+    "paper": paper_kernel(),
+    "Matérn": kernels.Matern32(1, kernels.L2Distance()),
+    "mixed": transforms.Linear(np.array([1.0, -2, 3]), kernels.ExpSquared(1.0)) + kernels.Polynomial(2, 1.0, 1.0),
+}
+
+
+def padded(rows, values=Y):
+    points = np.vstack([X, np.full((rows - 40, 3), 0.5)])
+    return Data(jnp.asarray(points), jnp.pad(values, (0, rows - 40)), jnp.array(40))
+
+
+def tinygp_process(kernel, theta, amplitude):
+    prior = hyperparameters(kernel, theta)
+    return tinygp.GaussianProcess(amplitude * prior.kernel, X, diag=amplitude * prior.noise)
+
+
+@pytest.mark.parametrize(("name", "rows"), [("paper", 40), ("paper", 150), ("Matérn", 50), ("mixed", 50)])
+def test_likelihood_gradient_and_posterior_equal_tinygps(name, rows):
+    kernel, data = KERNELS[name], padded(rows)
+    theta = first_theta(kernel) - 0.3
+
+    @jax.jit
+    def ours():
+        found, gradient = judge(zero_mean(kernel), data)(theta)
+        gp = condition(hyperparameters(kernel, theta), data, found)
+        residuals, deviations = (column[:40] for column in gp.residuals())
+        return found, gradient, jax.vmap(gp.mean)(NEW), jax.vmap(gp.variance)(NEW), Y - residuals, deviations**2
+
+    @jax.jit
+    def theirs(amplitude):
+        def loss(theta, amplitude):
+            return -tinygp_process(kernel, theta, amplitude).log_probability(Y) / 40
+
+        gp, noise = tinygp_process(kernel, theta, amplitude), amplitude * jnp.exp(theta[-1])
+        new, old = gp.condition(Y, NEW, diag=0.0).gp, gp.condition(Y, X, diag=noise).gp
+        value, (gradient, slope) = jax.value_and_grad(loss, (0, 1))(theta, amplitude)
+        return value, slope, gradient, new.mean, new.variance, old.mean, old.variance
+
+    found, *results = ours()
+    value, slope, *expected = theirs(found.amplitude)
+    assert found.loss == pytest.approx(float(value), rel=1e-8)
+    assert slope == pytest.approx(0, abs=1e-8)  # the closed-form amplitude is the maximum
+    for result, reference in zip(results, expected, strict=True):
+        np.testing.assert_allclose(result, reference, rtol=1e-6, atol=1e-8)
+
+
+def test_the_kernel_is_equation_16():
+    prior = hyperparameters(paper_kernel(), jnp.log(jnp.array([0.4, 3, 0.2])))
+    expected = np.exp(-((X[:, None] - X) ** 2).sum(-1) / 0.4**2) + 3 + 0.2 * np.eye(40)
+    np.testing.assert_allclose(prior.gram(padded(40)), expected, rtol=1e-12)
+
+
+def test_the_gradient_for_the_targets_equals_finite_differences():
+    gram = hyperparameters(paper_kernel(), first_theta(paper_kernel())).gram(padded(40))
+    loss = jax.jit(lambda y: evidence(gram, whiten(gram), y, jnp.array(40)).loss)
+    np.testing.assert_allclose(jax.grad(loss)(Y), optimize.approx_fprime(Y, loss), atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("optimiser", "steps", "restarts"), [("lbfgs", 40, 0), ("adam", 300, 0), (optax.lbfgs(), 20, 0), ("lbfgs", 20, 5)]
+)
+def test_a_fit_reaches_scipys_maximum(optimiser, steps, restarts):
+    family, data, start = zero_mean(paper_kernel()), padded(48), first_theta(paper_kernel())
+    judged = jax.jit(judge(family, data))
+    best = optimize.minimize(
+        lambda theta: (judged(theta)[0].loss, judged(theta)[1]), start, jac=True, bounds=np.transpose(family.limits)
+    )
+    start = jnp.array([-6.0, -6.9, 4])  # all noise: here the likelihood is flat
+    found = jax.jit(lambda: fit(family, data, start, optimiser, steps, restarts, jax.random.key(0)))()
+    assert found.evidence.loss == pytest.approx(best.fun, abs=2e-3)
+
+
+def test_a_fit_whose_factorisations_all_fail_says_so_and_gives_the_prior():
+    kernel, data = kernels.Constant(-1e6), padded(40)
+    found = fit(zero_mean(kernel), data, first_theta(kernel), "lbfgs", 3)
+    gp = condition(hyperparameters(kernel, found.theta), data, found.evidence)
+    assert found.failed and gp.mean(NEW[0]) == 0 and np.isfinite(gp.deviation(NEW[0]))
+
+
+def test_under_vmap_only_one_size_runs():
+    ran = []
+
+    def size(part):
+        jax.debug.callback(lambda: ran.append(len(part.points)))
+        return jnp.array(len(part.points))
+
+    batch = jax.vmap(jax.vmap(lambda count: padding.trimmed(size, padded(306)._replace(count=count))))
+    assert batch(jnp.array([[10, 129], [128, 3]])).tolist() == [[200, 200]] * 2
+    jax.effects_barrier()
+    assert set(ran) == {200}
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-30, 0), (8e37, 0), (1, 1e3)])
+def test_standardising_undoes_any_scale(dtype, scale, offset):
+    data, _ = standardised(padded(48, jnp.asarray(Y * scale + offset, dtype)))
+    np.testing.assert_allclose(data.values, np.pad(Y, (0, 8)), atol=1e-3)
+
+
+def test_a_failed_point_counts_as_the_worst():
+    data, scale = standardised(Data(X[:4], jnp.array([1, jnp.inf, 3, -50]), jnp.array(3)))
+    np.testing.assert_allclose(scale.offset + scale.spread * data.values[:3], [1, 3, 3])
+
+
+def test_the_memory_takes_the_chosen_points_and_drops_its_worst():
+    kept = memory.admit(memory.empty(3, 3), X[:3], jnp.array([5, 1, jnp.inf]), jnp.array([True, False, True]))
+    assert kept.values[: kept.count].tolist() == [5, np.inf]
+    kept = memory.admit(kept, X[3:5], jnp.array([7.0, 2]))
+    assert kept.values.tolist() == [2, 5, 7]
+    np.testing.assert_array_equal(kept.points, X[[4, 0, 3]])
+
+
+def test_a_full_archive_keeps_its_best_half_and_the_newest_without_repeats():
+    kept = memory.empty(4, 3)
+    for row, value in [(0, 1.0), (1, 9), (2, 2), (3, 5), (4, 7), (5, 8), (0, 1)]:
+        kept = memory.archive(kept, X[row : row + 1], jnp.array([value], float))
+    assert kept.values.tolist() == [8, 7, 2, 1]
+
+
+def test_warps_equal_box_cox_and_can_be_undone():
+    values = np.exp(Y)
+    stacked = warps.warp_all(padded(48, values), warps.WARPS)
+    heights = (values - values.min()) / np.sort(values - values.min())[20]
+    for i, (power, offset) in enumerate(warps.WARPS):
+        warp = jax.tree.map(lambda column, i=i: column[i], stacked)
+        np.testing.assert_allclose(warp.targets[:40], stats.zscore(stats.boxcox(heights + offset, power)), atol=1e-10)
+        assert warp.log_jacobian == pytest.approx(stats.boxcox_llf(power, heights + offset))
+        np.testing.assert_allclose(warp.value(warp.targets[:40]), values)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_inner_search_equals_scipys_in_a_narrow_valley_with_walls(seed):
+    rng = np.random.default_rng(seed)
+    shape, centre = np.geomspace(1, 30, 5)[:, None] * stats.ortho_group.rvs(5, random_state=rng), rng.uniform(-1, 2, 5)
+    x, _ = minimise(lambda x: jnp.sum((shape @ (x - centre)) ** 2), jnp.full(5, 0.5), calls=80, tolerance=1e-12)
+    np.testing.assert_allclose(x, optimize.lsq_linear(shape, shape @ centre, (0, 1), "bvls").x, atol=1e-5)
+
+
+@pytest.mark.parametrize("function", [lambda x: 0 * x.sum(), lambda x: jnp.nan * x.sum()])
+def test_the_inner_search_stays_put_without_a_slope(function):
+    np.testing.assert_array_equal(minimise(function, jnp.asarray(X[0]))[0], X[0])

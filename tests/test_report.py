@@ -1,0 +1,87 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import jgpso
+from jgpso.study import curves, figures, statistics, tables
+
+RNG = np.random.default_rng(0)
+SAMPLES = {
+    ("p", "ours"): RNG.normal(10, 1, 20),
+    ("p", "theirs"): RNG.normal(13, 3, 15),
+    ("q", "ours"): np.full(20, 1e-8),
+    ("q", "theirs"): np.full(15, 1e-8),
+    ("r", "ours"): np.r_[RNG.normal(9, 0.1, 19), np.inf],
+    ("r", "theirs"): RNG.normal(4, 0.1, 15),
+    ("s", "ours"): RNG.normal(101, 0.01, 20),
+    ("s", "theirs"): RNG.normal(100, 0.01, 15),
+}
+RUNS = pd.concat(
+    pd.DataFrame({"problem": p, "algorithm": a, "score": v, "floored": v, "seconds": 1.0})
+    for (p, a), v in SAMPLES.items()
+)
+
+
+def test_the_five_statistics_and_their_bold():
+    table, bold = statistics.summary(RUNS)
+    v = SAMPLES["p", "ours"]
+    np.testing.assert_allclose(
+        table.iloc[0, 2:].astype(float), [20, v.min(), np.median(v), v.mean(), v.max(), v.std(ddof=1)]
+    )
+    assert bold["median"].tolist() == [True, False, True, True, False, True, False, True]
+
+
+def test_holm_on_a_worked_example():
+    np.testing.assert_allclose(statistics.holm(np.array([0.01, 0.04, 0.03, 0.005])), [0.03, 0.06, 0.06, 0.02])
+
+
+def test_tests_and_standings():
+    tested, (a, b) = statistics.tests(RUNS, "ours"), (SAMPLES["p", "ours"], SAMPLES["p", "theirs"])
+    u, w = a.var(ddof=1) / 20, b.var(ddof=1) / 15
+    welch = stats.t.cdf((a.mean() - b.mean()) / np.sqrt(u + w), (u + w) ** 2 / (u**2 / 19 + w**2 / 14))
+    assert tested["t-test p"][0] == pytest.approx(welch)
+    assert tested["rank-sum p"][0] == pytest.approx(stats.ranksums(a, b).pvalue, rel=0.1)
+    assert tested["outcome"].tolist() == ["win", "tie", "loss", "loss"]
+    ours, theirs = statistics.standings(RUNS, tested, "ours").itertuples(index=False)
+    assert (ours[1], theirs[1]) == (6.5 / 4, 5.5 / 4) and theirs[-2:] == ("1 : 2 : 1", "1 : 1 : 2")
+    assert ours[2] == pytest.approx(stats.gmean([np.median(SAMPLES[p, "ours"]) for p in "pqrs"]))
+
+
+def test_the_fraction_of_targets():
+    reduced = curves.reduce("p", "a", np.array([[np.inf, 1e4, 1e-8], [1e5, 1.0, 1.0]]), 6.0, are_errors=True)
+    np.testing.assert_allclose(reduced.reached * 61, [0, (1 + 21) / 2, (61 + 21) / 2])
+    assert reduced.seconds.tolist() == [2, 4, 6]
+
+
+def test_labels_stay_text():
+    table = pd.DataFrame({"a|b": ["=1+1", r"[x]_50% & $\φ$ <b>*"], "n": [-1.5, np.nan]})
+    bold = pd.DataFrame({"n": [True, False]})
+    assert tables.markdown(table, bold).splitlines()[::3] == [r"| a\|b | n |", r"| \[x\]\_50% \& \$\\φ\$ \<b\>\* |  |"]
+    assert r"{[}x]\_50\% \& \$\textbackslash{}$\phi$\$ \textless{}b\textgreater{}{*} &  \\" in tables.latex(table)
+    assert r"=1+1 & \textbf{-1.5} \\" in tables.latex(table, bold)
+    assert tables.csv_bytes(table).decode().splitlines()[1] == "'=1+1,-1.5"
+
+
+def test_lines_differ_without_colour():
+    styles = figures.styles(map(str, range(44))).values()
+    assert len({(style["linestyle"], style["marker"]) for style in styles}) == 44
+
+
+def test_a_report_writes_every_table_and_figure_whatever_the_labels(tmp_path):
+    labels = [r"_$\frac{$ ../x", "群 =1"]
+    algorithms = [{"name": "SPSO", "label": labels[0], "omega": [0.2, 0.6]}, {"name": "SPSO", "label": labels[1]}]
+    problems = [{"name": "ackley", "label": "$^^$"}, {"name": "griewank", "shift": [900, 0]}]  # one optimum is unknown
+    jgpso.run_study({"algorithms": algorithms, "problems": problems, "dim": 2, "budget": 100, "repeats": 3}, tmp_path)
+    standings = jgpso.report(tmp_path, reference=labels[1])
+    assert standings["algorithm"].tolist() == [f"{labels[0]} omega=0.2", f"{labels[0]} omega=0.6", labels[1]]
+    expected = {f"{name}.{kind}" for name in ("summary", "tests", "standings") for kind in ("md", "tex", "csv")}
+    expected |= {
+        f"{n}.{kind}" for n in ("convergence", "convergence-time", "targets", "sweep-omega") for kind in ("png", "pdf")
+    }
+    assert {path.name for path in (tmp_path / "report").iterdir()} == expected
+    summary, runs = pd.read_csv(tmp_path / "report" / "summary.csv"), jgpso.load_runs(tmp_path)
+    np.testing.assert_allclose(summary["median"], runs.groupby(["problem", "algorithm"], sort=False)["best"].median())
+    assert len(jgpso.report(tmp_path, tmp_path / "one", algorithms=labels[1], problems=["$^^$"])) == 1
+    with pytest.raises(ValueError, match="unknown reference 'A3'"):
+        jgpso.report(tmp_path, reference="A3")

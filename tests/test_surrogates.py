@@ -1,0 +1,141 @@
+"""The rivals' models and BO's acquisition against SciPy and scikit-learn."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from scipy import interpolate, optimize, stats
+from scipy.spatial.distance import cdist
+from sklearn.gaussian_process import GaussianProcessRegressor
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
+from sklearn.linear_model import Ridge
+from sklearn.model_selection import LeaveOneOut, cross_val_predict
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
+
+import jgpso
+from jgpso.algorithms.bo import lipschitz
+from jgpso.algorithms.cal_sapso import diverse
+from jgpso.gp import acquisition, kriging, surrogates
+from jgpso.gp.padding import Data
+
+pytestmark = pytest.mark.usefixtures("float64")
+RNG = np.random.default_rng(1)
+X, NEW = RNG.random((30, 3)), RNG.random((6, 3))
+Y = stats.zscore(np.sin(7 * X[:, 0]) + np.cos(4 * X[:, 1]) * X[:, 2] + 0.05 * RNG.normal(size=30))
+
+
+def data(count=30):
+    return Data(jnp.asarray(X), jnp.where(np.arange(30) < count, Y, 0), jnp.array(count))
+
+
+def rms(residuals):
+    return np.sqrt(np.mean(np.square(residuals)))
+
+
+@pytest.mark.parametrize("count", [7, 25])  # fewer and more points than the 10 terms
+def test_quadratic(count):
+    reference = make_pipeline(PolynomialFeatures(2), Ridge(1e-8, fit_intercept=False, solver="svd"))
+    x, y, model = 2 * X[:count] - 1, Y[:count], surrogates.quadratic(data(count))
+    np.testing.assert_allclose(jax.vmap(model.predict)(NEW), reference.fit(x, y).predict(2 * NEW - 1), atol=1e-5)
+    assert model.error == pytest.approx(rms(y - cross_val_predict(reference, x, y, cv=LeaveOneOut())), rel=1e-4)
+
+
+def test_radial_basis():
+    def reference(rows):
+        return interpolate.Rbf(*X[rows].T, Y[rows], function="multiquadric", epsilon=0.2)
+
+    model, rows = surrogates.radial_basis(data(25)), np.arange(25)
+    np.testing.assert_allclose(jax.vmap(model.predict)(NEW), reference(rows)(*NEW.T), atol=1e-7)
+    assert model.error == pytest.approx(rms([Y[i] - reference(np.delete(rows, i))(*X[i]) for i in rows]))
+
+
+def ordinary_kriging(x, y, theta):
+    """By its system with a Lagrange multiplier: the mean, the deviation, and n ln σ² + ln det R."""
+
+    def correlation(a):
+        return np.exp(-cdist(a, x, "sqeuclidean", w=theta / x.var(0, ddof=1)))
+
+    n = len(x)
+    system = np.block([[correlation(x) + 1e-10 * np.eye(n), np.ones((n, 1))], [np.ones((1, n)), 0]])
+    right = np.vstack([correlation(NEW).T, np.ones(len(NEW))])
+    weights, variance = np.linalg.solve(system, right), y @ np.linalg.solve(system, np.r_[y, 0])[:n] / n
+    deviance = n * np.log(variance) + np.linalg.slogdet(system[:n, :n])[1]
+    return y @ weights[:n], np.sqrt(variance * (1 - (weights * right).sum(0))), deviance
+
+
+def test_kriging():
+    model = kriging.kriging(data(25), kriging.fixed_theta(data(25)))
+    mean, deviation, _ = ordinary_kriging(X[:25], Y[:25], np.full(3, 25 ** (-1 / 3)))
+    np.testing.assert_allclose([jax.vmap(model.mean)(NEW), jax.vmap(model.deviation)(NEW)], [mean, deviation], 1e-6)
+
+
+def test_warm_started_kriging_fits_reach_scipys_optimum():
+    def deviance(log_theta):
+        return ordinary_kriging(X[:25], Y[:25], np.exp(log_theta))[2]
+
+    tune, theta = jax.jit(kriging.tuned_theta), kriging.first_theta(3)
+    best = optimize.minimize(deviance, theta, bounds=[np.log([1e-4, 10])] * 3)
+    assert deviance(tune(data(25), tune(data(25), theta))) == pytest.approx(best.fun, abs=0.01)
+
+
+def test_ensemble_weights():
+    models = surrogates.Ensemble(tuple(surrogates.Surrogate(None, jnp.array(e)) for e in (1.0, 2.0, 2.0)))
+    np.testing.assert_allclose(models.wta1_weights(), [0.4, 0.3, 0.3])
+    np.testing.assert_allclose(models.inverse_square_weights(), [2 / 3, 1 / 6, 1 / 6])
+
+
+def test_the_diverse_subset_is_greedy():
+    chosen = [Y[:25].argmin()]
+    while len(chosen) < 8:
+        chosen.append(cdist(X[:25], X[chosen]).min(1).argmax())
+    assert np.flatnonzero(diverse(data(25), jnp.asarray(X), jnp.array(8))).tolist() == sorted(chosen)
+
+
+def test_expected_improvement_is_the_expectation():
+    expected = stats.norm(0.4, 0.7).expect(lambda y: 0.1 - y, ub=0.1)
+    assert acquisition.expected_improvement(0.4, 0.7, 0.1) == pytest.approx(expected)
+
+
+def test_the_penaliser_is_gpyopts():
+    distances, m, s, lowest, slope = np.array([0, 0.1, 3]), 9.0, 0.04, -1.0, 5.0
+    expected = stats.norm.logcdf(distances, loc=(m - lowest) / slope, scale=np.sqrt(s) / slope)
+    np.testing.assert_allclose(acquisition.log_penalty(distances, m, s, lowest, slope), expected, rtol=1e-8, atol=1e-12)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    with jax.enable_x64(True):
+        bo = jgpso.algorithm("BO")
+        model, gp = jax.jit(lambda: bo.refit(bo.first_model(), data(), jax.random.key(0)))()
+    length, noise = np.exp(model.theta)
+    kernel = ConstantKernel(float(model.amplitude)) * (Matern(length, nu=2.5) + WhiteKernel(noise))
+    return gp, GaussianProcessRegressor(kernel, alpha=0, optimizer=None).fit(X, Y)
+
+
+@pytest.mark.parametrize("name", ["ei", "pi", "lcb"])
+def test_bos_acquisitions_equal_scikit_learns(fitted, name):
+    gp, reference = fitted
+    m, s = reference.predict(NEW, return_std=True)
+    u = (reference.predict(X).min() - m - 0.01) / s
+    merit = {
+        "ei": s * (u * stats.norm.cdf(u) + stats.norm.pdf(u)),
+        "pi": stats.norm.cdf(u),
+        "lcb": np.log1p(np.exp(2 * s - m)),
+    }[name]
+    found = jax.vmap(jgpso.algorithm("BO", acquisition=name).log_acquisition(gp))(NEW)
+    np.testing.assert_allclose(found, np.log(merit + 1e-50), rtol=1e-5)
+
+
+def test_the_lipschitz_estimate_is_the_steepest_slope(fitted):
+    gp, reference = fitted
+
+    def flatness(x):
+        return -np.linalg.norm(reference.predict(x + 1e-4 * np.eye(3)) - reference.predict(x - 1e-4 * np.eye(3))) / 2e-4
+
+    samples = np.random.default_rng(0).random((200, 3))
+    estimate = jax.jit(lipschitz)(gp, samples)
+    starts = sorted([*samples, *X], key=flatness)[:4]
+    summits = [-optimize.minimize(flatness, start, bounds=[(0, 1)] * 3).fun for start in starts]
+    assert estimate > -flatness(starts[0])
+    assert np.isclose(summits, estimate, rtol=1e-4).any(), (summits, estimate)
