@@ -35,14 +35,18 @@ def run(
     out: Annotated[Path | None, Option(help="[default: a folder under results/, named after the settings]")] = None,
 ) -> int:
     """Compare algorithms on one problem: a table, runs.csv and a convergence plot."""
-    from jgpso.study import figures, reporting, statistics
+    from jgpso.study import figures, file, reporting, statistics
 
     out = out or Path("results") / re.sub(r"[^\w.-]+", "-", f"{problem}-d{dim}-b{budget}-r{repeats}-s{seed}")
     sizes = {"dim": dim, "budget": budget, "repeats": repeats, "seed": seed}
-    status = _study({"algorithms": algorithm or COMPARED, "problems": problem, **sizes}, out)
-    if jgpso.load_runs(out).empty:
+    source = {"algorithms": algorithm or COMPARED, "problems": problem, **sizes}
+    status = _study(source, out)
+    # The folder may hold more than was asked for, and lacks what failed.
+    asked, held = file.read(source).record(), jgpso.load_runs(out)
+    held = held[held["algorithm"].isin(asked["algorithms"]) & held["problem"].isin(asked["problems"])]
+    if held.empty:
         return status
-    results = reporting.Results(out)
+    results = reporting.Results(out, set(held["algorithm"]), set(held["problem"]))
     table = statistics.summary(results.runs)[0].drop(columns="runs")
     for column in ("compile", "run"):
         table[f"{column} s"] = [round(record[f"{column}_seconds"], 2) for record in results.records]

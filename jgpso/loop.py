@@ -13,9 +13,9 @@ from jgpso import checks, seeds
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.table import resolve
+from jgpso.calling import call, one_blas_thread, tuned
 from jgpso.problems import Problem
 from jgpso.swarm.particles import Points, Values
-from jgpso.calling import call, one_blas_thread, tuned
 from jgpso.trees import as_arrays
 
 MAX_BUDGET = 10**8
@@ -49,12 +49,12 @@ def build(
     algorithm, problem = prepared(algorithm, problem, budget)
 
     def init(key: PRNGKeyArray) -> State:
-        return call(_jitted_init, *as_arrays((algorithm, problem)), checked_key(key))[0]
+        return call(_jitted_init, as_arrays(algorithm), problem, checked_key(key))[0]
 
     def step(state: State, key: PRNGKeyArray) -> State:
         if not isinstance(state, State):
             raise TypeError(f"state must come from init or step, as in step(state, key); got {type(state).__name__}")
-        return call(_jitted_step, *as_arrays((algorithm, problem)), state, checked_key(key))[0]
+        return call(_jitted_step, as_arrays(algorithm), problem, state, checked_key(key))[0]
 
     return init, step
 
@@ -131,7 +131,7 @@ def _arguments(
     budget, repeats = check_size(budget, repeats)
     algorithm, problem = prepared(algorithm, problem, budget)
     plan = seeds.plan(repeats, batch_size, devices, algorithm.cpu_batch_size)
-    return *as_arrays((algorithm, problem)), checked_key(key), budget, plan
+    return as_arrays(algorithm), problem, checked_key(key), budget, plan
 
 
 def _init(algorithm: Algorithm, problem: Problem, key: PRNGKeyArray, budget: int = MAX_BUDGET) -> tuple[State, Values]:

@@ -143,8 +143,9 @@ def test_a_full_disk_loses_nothing(path, unbroken):
 import resource, signal, numpy as np, jgpso
 signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
+f = lambda x: np.nan if x[0] < -0.5 else np.sum((x - 0.3) ** 2)
 try:
-    jgpso.minimize(lambda x: np.nan if x[0] < -0.5 else np.sum((x - 0.3) ** 2), {BOX}, {BUDGET}, checkpoint={str(path)!r})
+    jgpso.minimize(f, {BOX}, {BUDGET}, checkpoint={str(path)!r})
 except OSError as error:
     print(error.jgpso_result.nfev)
 """
@@ -166,7 +167,7 @@ def test_dask_changes_no_result_and_caches_no_call(unbroken, tmp_path):
     from distributed import Client
 
     f = make_f(lambda x: (tmp_path / os.urandom(8).hex()).touch())
-    with Client(processes=False, threads_per_worker=2, dashboard_address=None) as client:
+    with Client(processes=False, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
         for workers in (client.get_executor(), client):
             assert_same(jgpso.minimize(f, BOX, BUDGET, workers=workers), unbroken)
     assert len(list(tmp_path.iterdir())) == 2 * BUDGET

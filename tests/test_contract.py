@@ -73,7 +73,7 @@ def test_steps_are_pure_and_survive_any_function(name, dtype, compilations):
     plain = histories["plain"].best_x
     assert not np.array_equal(plain[0], plain[1])
 
-    other_keys, other_numbers = jax.random.split(jax.random.key(1), 3), jax.tree.map(lambda n: n * 0.9, algorithm)
+    other_keys, other_numbers = jax.random.split(jax.random.key(1), 3), jax.tree.map(lambda n: n * 0.3, algorithm)
     with compilations() as compiled:
         np.testing.assert_array_equal(users_loop(algorithm, 0, keys).best_x, plain)
         assert not np.array_equal(users_loop(algorithm, 0, other_keys).best_x, plain)

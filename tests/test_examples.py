@@ -2,10 +2,14 @@
 
 import re
 import runpy
+import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib import pyplot
+
+from jgpso.study import file
 
 ROOT = Path(__file__).parent.parent
 
@@ -42,8 +46,27 @@ def test_own_algorithm(example):
     assert (runs.best_value < runs.curve[:, 9]).all()
 
 
-def test_the_readmes_code():
+def run_code_of(page):
     names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(encoding="utf-8"), re.DOTALL):
+    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
         exec(block, names)
-    assert names["result"].fun < 1e-3 and names["runs"].curve.shape == (51, 1000)
+    pyplot.close("all")
+    return names
+
+
+def test_the_readmes_code():
+    names = run_code_of("README.md")
+    assert names["result"].fun < 1e-3 and names["runs"].curve.shape == (51, 200)
+
+
+@pytest.mark.parametrize(
+    ("page", "made"), [("minimize", "optimizer"), ("pure-interface", "figure"), ("extending", "algorithm")]
+)
+def test_the_manuals_code(page, made, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert made in run_code_of(f"docs/{page}.md")
+
+
+def test_the_manuals_study_file_is_valid():
+    (text,) = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert len(list(file.read(tomllib.loads(text)).cells())) == 10

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -51,6 +52,13 @@ def sized(dim, width=1):
 """
 
 
+@pytest.fixture(autouse=True)
+def _own_environment():
+    """The command line sets variables."""
+    with mock.patch.dict(os.environ):
+        yield
+
+
 @pytest.fixture
 def module(tmp_path):
     """The name of a user's module in tmp_path, which no worker can import."""
@@ -66,7 +74,7 @@ def written(folder, text):
 
 
 def results(out):
-    return pd.read_csv(out / "runs.csv", float_precision="round_trip").drop(columns="seconds")
+    return pd.read_csv(out / "runs.csv").drop(columns="seconds")
 
 
 def test_a_study_stores_what_run_gives_in_a_form_that_numpy_and_pandas_open(tmp_path, float64):
@@ -77,7 +85,7 @@ def test_a_study_stores_what_run_gives_in_a_form_that_numpy_and_pandas_open(tmp_
     assert runs["problem"].unique().tolist() == ["rastrigin", "ackley bound=32 shift=true"]
     pd.testing.assert_frame_equal(jgpso.load_runs(tmp_path / "out").drop(columns="seconds"), runs)
     algorithm, problem = jgpso.algorithm("SPSO", phi_g=0.5), jgpso.problems.ackley(2, 32, True)
-    expected = jgpso.run(algorithm, problem, jax.random.key(4), budget=100, repeats=3)
+    expected = jgpso.run(algorithm, problem, jax.random.key(4), budget=100, repeats=3, batch_size=1)
     with np.load(next((tmp_path / "out" / "cells").glob("weak_ackley*"))) as cell:
         np.testing.assert_array_equal(cell["curve"], expected.curve)
         meta = json.loads(str(cell["meta"]))
@@ -244,7 +252,7 @@ def test_workers_and_dask_give_the_same_results_though_a_worker_is_killed(tmp_pa
     jgpso.run_study(path, tmp_path / "here")
     assert jgpso.run_study(path, tmp_path / "workers", workers=2) == (4, 0, [])
     (tmp_path / "died").unlink()
-    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address=None, host="127.0.0.1") as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, dashboard_address="127.0.0.1:0", host="127.0.0.1") as cluster:
         assert jgpso.run_study(path, tmp_path / "dask", scheduler=cluster.scheduler_address) == (4, 0, [])
     assert (tmp_path / "died").exists()
     for other in ("workers", "dask"):

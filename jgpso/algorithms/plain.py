@@ -23,7 +23,7 @@ class SwarmSearch(NamedTuple):
 class Swarm(Algorithm):
     """v ← ω v + move(φp CI, φg SI), then x ← x + v."""
 
-    cpu_batch_size: ClassVar[int] = 1
+    cpu_batch_size: ClassVar[int] = 64
     max_dim: ClassVar[int] = 1000
 
     particles: int = settings.size(50, high=MAX_PARTICLES)

@@ -1,6 +1,7 @@
 """A progress bar with the time left, on the standard error stream."""
 
 import contextlib
+import datetime
 from collections.abc import Callable, Iterator
 
 from rich import progress
@@ -11,9 +12,8 @@ from rich.console import Console
 def bar(total: int, unit: str, shown: bool, log: bool = False) -> Iterator[Callable[[int, str], None]]:
     """Yields `update(done, note)`. With `log`, a stream that cannot redraw a bar gets a line for each update."""
     console = Console(stderr=True, quiet=not shown, soft_wrap=True, markup=False, highlight=False, emoji=False)
-    left = progress.TimeRemainingColumn()
     note_column = progress.TextColumn("left  {task.description}", markup=False)
-    columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, left, note_column
+    columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn(), note_column
     as_lines = log and not console.is_interactive
     # Work comes in uneven pieces, so the estimate looks back over all of it.
     display = progress.Progress(*columns, console=console, speed_estimate_period=1e9, disable=as_lines or not shown)
@@ -22,7 +22,8 @@ def bar(total: int, unit: str, shown: bool, log: bool = False) -> Iterator[Calla
     def update(done: int, note: str) -> None:
         display.update(task, completed=done, description=note)
         if as_lines:
-            console.print(f"{done}/{total} {unit}, {left.render(display.tasks[0])} left  {note}")
+            left = datetime.timedelta(seconds=round((display.tasks[0].elapsed or 0) * (total - done) / done))
+            console.print(f"{done}/{total} {unit}, {left} left  {note}")
 
     with display:
         yield update

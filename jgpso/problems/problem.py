@@ -32,7 +32,9 @@ class Problem(eqx.Module):
             raise TypeError(f"f must be callable; got {f!r}")
         self.f = f if isinstance(f, eqx.Module | jax.tree_util.Partial) else jax.tree_util.Partial(f)
         self._box = _checked_box(lower, upper)
-        self.optimum = None if optimum is None else checks.number("optimum", optimum)
+        # A NumPy scalar is data to `jit`. A Python float would be static, and each problem would compile.
+        known = None if optimum is None else checks.number("optimum", optimum)
+        self.optimum = np.float64(known) if isinstance(known, float) else known
 
     @property
     def lower(self) -> Float[Array, "D"]:

@@ -123,7 +123,7 @@ def _named(key: str, entry: Any) -> tuple[str, dict[str, Any]]:
 def _sweep(
     name: str, given: dict[str, Any], whole_lists: tuple[str, ...] = ()
 ) -> Iterator[tuple[str, str, dict[str, Any], list[str]]]:
-    """For each combination of the listed values: its label, the label of the whole sweep, the values, the swept keys."""
+    """For each combination of listed values: its label, the whole sweep's label, the values, the swept keys."""
     label = given.pop("label", None)
     swept = [key for key, value in given.items() if isinstance(value, list | tuple) and key not in whole_lists]
     for key, value in given.items():
