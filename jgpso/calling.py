@@ -34,7 +34,7 @@ def tuned(function: Callable[..., Any]) -> Any:
 @functools.cache
 def _jitted(function: Callable[..., Any], with_options: bool) -> Any:
     options = {name: value for name, value in _CPU_OPTIONS.items() if with_options and _is_known(name, value)}
-    return eqx.filter_jit(function, compiler_options=options)
+    return eqx.filter_jit(function, compiler_options=options)  # type: ignore[call-overload]
 
 
 @functools.cache

@@ -38,7 +38,8 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
     """`value` as a finite float from `low` to `high`. A traced scalar has no value to check, and passes."""
     traced = isinstance(value, jax.core.Tracer)
-    if not isinstance(value, numbers.Real | np.ndarray | jax.Array) or isinstance(value, bool) or np.ndim(value):
+    is_scalar = value.ndim == 0 if isinstance(value, np.ndarray | jax.Array) else isinstance(value, numbers.Real)
+    if not is_scalar or isinstance(value, bool):
         raise TypeError(f"{name} must be one number; got {value!r}")
     if traced:
         return value

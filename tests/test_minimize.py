@@ -158,6 +158,15 @@ def test_known_points_cost_nothing_and_guide_the_search():
     assert jgpso.minimize(never, BOX, known=([CENTRE], [0]), target=0).x.tolist() == CENTRE.tolist()
 
 
+def test_more_known_points_than_the_archive_holds_still_guide_the_search():
+    xs = np.array(sorted(np.random.default_rng(0).uniform(-1, 1, (600, 3)), key=bowl))
+    assert jgpso.minimize(bowl, BOX, 28, known=(xs, [bowl(x) for x in xs])).fun < 1e-6
+
+
+def test_a_small_usable_corner_is_found_and_searched():
+    assert jgpso.minimize(lambda x: bowl(x - 0.5) if x[0] > 0.6 and x[2] > 0.6 else np.nan, BOX, 200).fun < 1e-6
+
+
 def test_a_target_and_a_callback_stop_the_run(capsys):
     result = jgpso.minimize(bowl, BOX, 100, target=1e-3, progress=True)
     assert result.message == "The target was reached." and result.funs[:-3].min() > 1e-3 >= result.fun

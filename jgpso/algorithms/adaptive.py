@@ -37,6 +37,16 @@ class AdaptiveSearch(NamedTuple):
     episodes: Array
 
 
+class _Chance(NamedTuple):
+    """One step's random numbers. The three in the middle are uniform, for each particle."""
+
+    move_key: PRNGKeyArray
+    size: Array
+    role: Array
+    scout: Array
+    normal: Array
+
+
 class Adaptive(Algorithm):
     """The sizes `particles`, `memory`, `initial` and `candidates` follow from the dimension and the budget.
 
@@ -81,39 +91,17 @@ class Adaptive(Algorithm):
     def ask(self, search: AdaptiveSearch, key: PRNGKeyArray) -> tuple[AdaptiveSearch, Points]:
         episode, (move_key, uniform_key, normal_key) = search.episode, jax.random.split(key, 3)
         n, dim = episode.particles.x.shape
+        # Each call of the generator costs compile time, so one serves several purposes.
         uniform, normal = draw.uniform(uniform_key, (4 + dim, n)), draw.normal(normal_key, (n, self.candidates, dim))
-
         near, fitted, to_goal = self._consult(episode)
-        error, stride = jnp.minimum(fitted.gp.leave_one_out_error(), 1), jnp.linalg.norm(near.local(to_goal))
-        swarm = select(episode.flying, episode.particles, _elite(near, n))
-        goal = jnp.clip(near.centre + to_goal, 0, 1)
-
-        # The better the GP predicts, and the nearer its minimiser, the smaller the kicks.
-        focus = jnp.clip(jnp.maximum(error / _RELIABLE, stride), _SMALLEST_KICK, 1) if self.focus else 1
-        sizes = self.kick * focus * _KICKS[0] * (_KICKS[1] / _KICKS[0]) ** ((jnp.arange(n) + uniform[0]) / n)
-        x = self._screened_move(move_key, swarm, near, fitted.gp, goal, sizes[:, None, None] * normal / math.sqrt(dim))
-
-        # With one particle the jump must leave room for other moves.
-        jumping = (
-            (jnp.arange(n) == jnp.argmax(swarm.values)) & (stride > 0) & self.jump & ((n > 1) | (uniform[0] < 0.3))
+        flight = self._fly(
+            episode, near, fitted, to_goal, _Chance(move_key, uniform[0], uniform[1], uniform[2:4], normal)
         )
-        scouting = ~jumping & (uniform[1] < self._scout_share(error, episode.scouts.success))
-        scouted = episode.scouts.propose(scouting, episode.best, uniform[2:4], normal[:, 0, 0])
-        points = jnp.where(jumping[:, None], goal[None], jnp.where(scouting[:, None], scouted, x))
 
-        flown = episode._replace(
-            particles=swarm._replace(v=jnp.where((jumping | scouting)[:, None], 0, x - swarm.x)),
-            metric=self._learned_metric(near, fitted, error),
-            tracker=fitted.tracker,
-            scouting=scouting,
-            flying=jnp.array(True),
-            progress=Progress(near.radius, stride * near.radius, error, fitted.warp.of_gaps.spread),
-        )
-        ready = (episode.archive.count >= min(self.initial, self.memory)) & (near.data.count >= 3)
+        sampled_enough = episode.archive.count >= min(self.initial, self.memory)
         waiting = episode._replace(scouting=jnp.zeros(n, bool), flying=jnp.array(False))
-        # Once f has failed, the usable ground may be anywhere, also along the walls.
-        sampled = jnp.where(jnp.isinf(episode.archive.values).any(), uniform[4:].T, _central(uniform[4:].T))
-        episode, points = select(ready, (flown, points), (waiting, sampled))
+        sampling = waiting, _sample(episode, uniform[4:].T, sampled_enough)
+        episode, points = select(sampled_enough & (near.data.count >= 3), flight, sampling)
         return search._replace(episode=episode), points
 
     def tell(self, search: AdaptiveSearch, points: Points, values: Values) -> AdaptiveSearch:
@@ -159,6 +147,35 @@ class Adaptive(Algorithm):
         to_goal, _ = minimise(mean, jnp.zeros_like(near.centre), *walls, 25, 1e-13, shape=axes.T @ axes)
         return near, fitted, to_goal
 
+    def _fly(
+        self, episode: Episode, near: Neighbourhood, fitted: local.LocalFit, to_goal: Point, chance: _Chance
+    ) -> tuple[Episode, Points]:
+        """The worst particle jumps to the goal, some scout, and the rest make screened moves."""
+        (n, dim), goal = episode.particles.x.shape, jnp.clip(near.centre + to_goal, 0, 1)
+        error, stride = jnp.minimum(fitted.gp.leave_one_out_error(), 1), jnp.linalg.norm(near.local(to_goal))
+        swarm = select(episode.flying, episode.particles, _elite(near, n))
+
+        # The better the GP predicts, and the nearer its minimiser, the smaller the kicks.
+        focus = jnp.clip(jnp.maximum(error / _RELIABLE, stride), _SMALLEST_KICK, 1) if self.focus else 1
+        sizes = self.kick * focus * _KICKS[0] * (_KICKS[1] / _KICKS[0]) ** ((jnp.arange(n) + chance.size) / n)
+        kicks = sizes[:, None, None] * chance.normal / math.sqrt(dim)
+        x = self._screened_move(chance.move_key, swarm, near, fitted.gp, goal, kicks)
+
+        jumping = (jnp.arange(n) == jnp.argmax(swarm.values)) & (stride > 0) & self.jump
+        jumping &= (n > 1) | (chance.size < 0.3)  # a lone particle must make other moves too
+        scouting = ~jumping & (chance.role < self._scout_share(error, episode.scouts.success))
+        scouted = episode.scouts.propose(scouting, episode.best, chance.scout, chance.normal[:, 0, 0])
+
+        flown = episode._replace(
+            particles=swarm._replace(v=jnp.where((jumping | scouting)[:, None], 0, x - swarm.x)),
+            metric=self._learned_metric(near, fitted, error),
+            tracker=fitted.tracker,
+            scouting=scouting,
+            flying=jnp.array(True),
+            progress=Progress(near.radius, stride * near.radius, error, fitted.warp.of_gaps.spread),
+        )
+        return flown, jnp.where(jumping[:, None], goal[None], jnp.where(scouting[:, None], scouted, x))
+
     def _screened_move(
         self, key: PRNGKeyArray, swarm: Particles, near: Neighbourhood, gp: Posterior, h: Point, kicks: Array
     ) -> Points:
@@ -193,6 +210,13 @@ class Adaptive(Algorithm):
 
 def _central(points: Points) -> Points:
     return 0.5 + _DESIGN_WIDTH * (points - 0.5)
+
+
+def _sample(episode: Episode, uniform: Points, sampled_enough: Array) -> Points:
+    """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
+    anywhere = jnp.where(jnp.isinf(episode.archive.values).any(), uniform, _central(uniform))
+    nearby = episode.best[None] + (uniform - episode.best[None]) / 4
+    return jnp.where(sampled_enough & jnp.isfinite(episode.best_value), nearby, anywhere)
 
 
 def _elite(near: Neighbourhood, count: int) -> Particles:

@@ -22,7 +22,7 @@ from jgpso.gp.targets import standardised
 from jgpso.swarm.particles import Point, Points, Values
 
 _CANDIDATES, _ANCHORS, _SLOPE_SAMPLES = 1000, 5, 500
-_SEARCH = {"calls": 15, "tolerance": 1e-3}  # on a logarithm: a thousandth of the acquisition
+_CALLS, _TOLERANCE = 15, 1e-3  # on a logarithm: a thousandth of the acquisition
 
 
 class BoSearch(NamedTuple):
@@ -87,7 +87,7 @@ class BayesianOptimisation(Archived, Modelled):
                 return -merit(x) - jnp.sum(penalties, where=jnp.arange(size) < j)
 
             anchors = candidates[jax.lax.top_k(scores.astype(jnp.float32), _ANCHORS)[1]]
-            ends, losses = jax.vmap(lambda anchor: minimise(loss, anchor, **_SEARCH))(anchors)  # type: ignore[arg-type]
+            ends, losses = jax.vmap(lambda anchor: minimise(loss, anchor, calls=_CALLS, tolerance=_TOLERANCE))(anchors)
             x = ends[jnp.argmin(losses)]
             entry = x, gp.mean(x), _deviation(gp, x)
             scores += jax.vmap(lambda candidate: penalty(candidate, *entry))(candidates)

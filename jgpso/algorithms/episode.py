@@ -30,7 +30,7 @@ class Episode(NamedTuple):
     archive: Data  # its newest evaluations
     best: Point
     best_value: Array
-    idle: Array  # evaluations since the best value fell
+    idle: Array  # evaluations of the swarm since the best value fell
     flying: Array  # whether the swarm has taken over from sampling
     particles: Particles
     scouting: Array  # which particles scout in this batch
@@ -45,7 +45,7 @@ class Episode(NamedTuple):
             archive=memory.push(self.archive, points, values),
             best=jnp.where(improved, points[jnp.argmin(values)], self.best),
             best_value=jnp.minimum(values.min(), self.best_value),
-            idle=jnp.where(improved, 0, self.idle + len(values)),
+            idle=jnp.where(improved, 0, self.idle),
         )
 
     def arrive(self, points: Points, values: Values) -> "Episode":
@@ -53,7 +53,8 @@ class Episode(NamedTuple):
         swarm, stays = self.particles, self.scouting & (values >= self.best_value)
         swarm = swarm.arrive(jnp.where(stays[:, None], swarm.x, points), jnp.where(stays, swarm.values, values))
         scouts = self.scouts.report(self.scouting, points, values, self.best, self.best_value)
-        return self._replace(particles=swarm, scouts=scouts).including(points, values)
+        idle = self.idle + self.flying * len(values)
+        return self._replace(particles=swarm, scouts=scouts, idle=idle).including(points, values)
 
     def is_over(self, record: Array) -> Array:
         """No test looks at the size of a value, only at differences, so shifting or scaling f changes nothing."""

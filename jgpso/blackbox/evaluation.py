@@ -3,7 +3,7 @@
 import contextlib
 import uuid
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, as_completed
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, as_completed
 from typing import Any
 
 import cloudpickle
@@ -56,6 +56,8 @@ class Evaluator:
         """After an error no new point starts, but those that run are paid for, so they are waited for and recorded."""
         points: dict[Future, np.ndarray] = {}
         errors: list[Exception] = []
+        # Dask's executor would also cancel what runs, so an executor that we do not know finishes the batch.
+        spares_running = isinstance(executor, Pool | ThreadPoolExecutor | ProcessPoolExecutor)
 
         def collect(future: Future) -> None:
             x = points.pop(future)
@@ -64,7 +66,7 @@ class Evaluator:
                     record(x, self._outcome(future))
             except Exception as error:
                 errors.append(error)
-                for other in points:
+                for other in points if spares_running else ():
                     other.cancel()
 
         try:

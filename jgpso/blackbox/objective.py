@@ -41,7 +41,7 @@ def as_values(name: str, given: Any) -> np.ndarray:
 
 def _real(given: Any) -> float | None:
     if isinstance(given, np.ma.MaskedArray):
-        given = given.astype(float).filled(math.nan)
+        given = np.ma.filled(given.astype(float), math.nan)
     try:
         # `item` also serves tensors that NumPy cannot read, such as those on a GPU.
         number = given.item() if hasattr(given, "item") else np.asarray(given).item()

@@ -71,7 +71,8 @@ class Proposer:
                 search = tuned(protocol.tell)(algorithm, self._search, *told)
             else:
                 search = tuned(_start)(algorithm, self._key, *told)
-            for point, value in self._unheard:
+            # Worst first, because a memory that overflows may keep the newest.
+            for point, value in sorted(self._unheard, key=lambda heard: -np.nan_to_num(heard[1], nan=np.inf)):
                 search = tuned(protocol.observe)(algorithm, search, point, np.asarray(value))
             search, units = tuned(_ask)(algorithm, search, self._key, np.asarray(self._iteration + 1))
             units = np.asarray(units)

@@ -41,7 +41,7 @@ def scipy_method(
     if isinstance(bounds, Bounds) and np.size(bounds.lb) == np.size(bounds.ub) == 1:
         bounds = Bounds(np.resize(bounds.lb, np.size(x0)), np.resize(bounds.ub, np.size(x0)))
     budget = 100 * np.size(x0) if maxfev is None else checks.whole("maxfev", maxfev)
-    chosen = {"progress": disp} | {key: value for key, value in options.items() if key in _OPTIONS}
+    chosen: dict[str, Any] = {"progress": disp} | {key: value for key, value in options.items() if key in _OPTIONS}
     result = minimize(fun, bounds, budget, args=args, x0=x0, callback=callback and _adapted(callback), **chosen)
     result.success &= result.status != STOPPED
     return result

@@ -118,7 +118,7 @@ class Space:
     def described(self) -> list[dict[str, Any]]:
         """The variables as plain values, for storage."""
         kinds = np.where(self.is_integer, "integer", np.where(self._is_log, "log", "real")).tolist()
-        names = self.names or [None] * len(kinds)
+        names: list[Any] = self.names or [None] * len(kinds)
         columns = zip(names, kinds, self.variables, strict=True)
         return [{"name": name, "kind": kind, "low": v.low, "high": v.high} for name, kind, v in columns]
 

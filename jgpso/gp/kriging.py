@@ -3,13 +3,14 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 from tinygp import kernels
 
 from jgpso.gp.fit import Family, fit
 from jgpso.gp.kernel import Euclidean, Hyperparameters, Theta
-from jgpso.gp.likelihood import Evidence, evidence, whiten
+from jgpso.gp.likelihood import evidence, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.posterior import Point, Posterior
 
@@ -35,10 +36,7 @@ class Kriging(NamedTuple):
 
 def kriging(data: Data, log_theta: Theta) -> Kriging:
     """If the factorisation fails, the mean is 0 everywhere."""
-    *parts, centre, scales = _solved(data, log_theta)
-    scaled, found, whitener, beta = parts
-    found = Evidence(*map(jnp.nan_to_num, found))
-    return Kriging(Posterior(_prior(), scaled, found, jnp.nan_to_num(whitener)), jnp.nan_to_num(beta), centre, scales)
+    return jax.tree.map(jnp.nan_to_num, _solved(data, log_theta))
 
 
 def fixed_theta(data: Data) -> Theta:
@@ -54,30 +52,21 @@ def first_theta(dim: int) -> Theta:
 def tuned_theta(data: Data, start: Theta) -> Theta:
     """A few L-BFGS steps toward the θ that minimises n ln σ² + ln det R."""
     lowest, highest, flat = (jnp.full_like(start, math.log(theta)) for theta in (*_THETA_LIMITS, 2 / len(start)))
-    family = Family(lambda theta, part: _solved(part, theta)[1], (lowest, highest), highest, (flat - 4, flat))
+    family = Family(lambda theta, part: _solved(part, theta).gp.evidence, (lowest, highest), highest, (flat - 4, flat))
     return fit(family, data, start, "lbfgs", _STEPS).theta
 
 
-def _prior() -> Hyperparameters:
-    return Hyperparameters(kernels.ExpSquared(math.sqrt(0.5), Euclidean()), jnp.array(_NUGGET, float))
-
-
-def _solved(data: Data, log_theta: Theta) -> tuple[Data, Evidence, Array, Array, Point, Point]:
+def _solved(data: Data, log_theta: Theta) -> Kriging:
+    prior = Hyperparameters(kernels.ExpSquared(math.sqrt(0.5), Euclidean()), jnp.array(_NUGGET, float))
     real = data.mask[:, None]
     centre = jnp.mean(data.points, axis=0, where=real)
     spread = jnp.sqrt(jnp.sum((data.points - centre[None]) ** 2, axis=0, where=real) / jnp.maximum(data.count - 1, 1))
     scales = jnp.exp(log_theta / 2) / jnp.where(spread > jnp.finfo(spread.dtype).eps, spread, 1)
     scaled = data._replace(points=jnp.where(real, (data.points - centre[None]) * scales[None], 0))
-    gram = _prior().gram(scaled)
+    gram = prior.gram(scaled)
     whitener = whiten(gram)
     ones = whitener @ data.mask
     # β maximises the likelihood, so the gradient may treat it as a constant.
     beta = ones @ (whitener @ data.values) / (ones @ ones)
-    return (
-        scaled,
-        evidence(gram, whitener, (data.values - beta) * data.mask, data.count),
-        whitener,
-        beta,
-        centre,
-        scales,
-    )
+    found = evidence(gram, whitener, (data.values - beta) * data.mask, data.count)
+    return Kriging(Posterior(prior, scaled, found, whitener), beta, centre, scales)

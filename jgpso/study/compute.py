@@ -18,7 +18,8 @@ from jgpso.study.store import Outcome, versions
 def compute(algorithm: Algorithm, problem: Problem, budget: int, repeats: int, seed: int, devices: int = 1) -> Outcome:
     """What `jgpso.run` gives for `jax.random.key(seed)` in float64, and how long it took."""
     # Last digits depend on the batch size, so on a CPU it must not depend on how many cores share the repeats.
-    spread = {"devices": devices if devices > 1 else None, "batch_size": 1 if jax.default_backend() == "cpu" else None}
+    batch_size = 1 if jax.default_backend() == "cpu" else None
+    spread: dict[str, Any] = {"devices": devices if devices > 1 else None, "batch_size": batch_size}
     with jax.enable_x64(True):
         started = time.perf_counter()
         ready = loop.compiled_run(algorithm, problem, jax.random.key(seed), budget, repeats, **spread)

@@ -51,7 +51,7 @@ def plot_belief(
         panel.figure.colorbar(panel.contourf(grid[..., 0], grid[..., 1], heights, 16, cmap="cividis"), ax=panel)
         for label, points in marked.items():
             if points is not None:
-                style = {"edgecolors": "black", "linewidths": 0.7, "clip_on": False} | _MARKS[label]
+                style: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.7, "clip_on": False} | _MARKS[label]
                 panel.scatter(*np.atleast_2d(points).T, label=label, **style)
         panel.set_title(title)
     axes[0].legend(fontsize=7, loc="upper left")
