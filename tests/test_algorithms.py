@@ -122,7 +122,7 @@ def test_adaptive_solves_a_narrow_rotated_valley_and_needs_its_metric_for_it():
             jgpso.run(jgpso.algorithm("adaptive", **rates), problem, KEY, budget=450, repeats=3).best_value
         )
 
-    assert median() < min(1e-4, median(likelihood_rate=0, curvature_rate=0) / 100)
+    assert median() < min(1e-4, median(metric_rate=0) / 100)
 
 
 def test_adaptive_starts_over_in_one_dimension_and_keeps_its_best():
@@ -131,11 +131,15 @@ def test_adaptive_starts_over_in_one_dimension_and_keeps_its_best():
     assert state.search.episodes > 2 and state.best_value < 1e-14
 
 
-def test_the_curvature_of_a_quadratic_is_its_hessian():
-    rng = np.random.default_rng(0)
-    z, root = rng.normal(size=(60, 3)), rng.normal(size=(3, 3))
-    found = local.curvature(Data(jnp.asarray(z), jnp.sum((z @ root - 1) ** 2, axis=1), jnp.array(60)))
-    np.testing.assert_allclose(found / jnp.trace(found), root @ root.T / np.sum(root**2), atol=1e-3)
+def test_the_stretch_gradient_equals_finite_differences():
+    rng, model = np.random.default_rng(0), local.LocalModel(local.default_kernel(), "adam", True, False)
+    z, direction = rng.normal(size=(20, 3)), rng.normal(size=(3, 3))
+    values = jnp.sum((z * np.array([1, 2, 5])) ** 2, axis=1)
+    refit = jax.jit(
+        lambda step: model.refit(model.first_tracker(), Data(z + step * z @ direction, values, jnp.array(20)))
+    )
+    slope = 20 * (refit(1e-6).gp.evidence.loss - refit(-1e-6).gp.evidence.loss) / 2e-6
+    assert np.sum(refit(0.0).stretch_gradient * direction) == pytest.approx(float(slope), rel=1e-5)
 
 
 def started(name):

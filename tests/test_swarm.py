@@ -130,10 +130,10 @@ def test_projection_follows_the_shortest_way_under_the_metric():
     np.testing.assert_allclose(found, [x + 1.5 * (nearest - x), [0.3, 0.4]], atol=1e-7)
 
 
-def test_a_full_rounding_makes_a_quadratic_round():
+def test_a_stretch_is_a_matrix_exponential_that_keeps_volumes():
     rotation = stats.ortho_group.rvs(D, random_state=1)
     hessian = rotation @ np.diag([1.0, 2, 5, 9]) @ rotation.T
-    learned = metric.plain(D).stretched(metric.rounding(hessian), 0)
+    learned = metric.plain(D).stretched(linalg.logm(hessian) / 2, 0)
     assert np.linalg.cond(learned.back @ hessian @ learned.back.T) < 1.01
     assert abs(linalg.det(learned.into)) == pytest.approx(1)
     np.testing.assert_allclose(learned.into @ learned.back, np.eye(D), atol=1e-12)

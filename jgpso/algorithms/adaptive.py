@@ -27,7 +27,6 @@ _ARCHIVE = 4  # times the memory
 _DESIGN_WIDTH = 0.8  # of the box: such points are nearer to an optimum, wherever it lies, than ones at the walls
 _REACH = 1.3  # radii within which the GP's minimiser is sought
 _KICKS, _SMALLEST_KICK, _RELIABLE = (0.12, 1.3), 0.08, 0.2
-_RELAXATION = 1.0
 _FEWEST_SCOUTS, _STUCK_SCOUTS, _SCOUTS_PER_SUCCESS, _MOST_SCOUTS = 0.06, 0.3, 6.0, 0.75
 
 
@@ -64,8 +63,7 @@ class Adaptive(Algorithm):
     kappa: float = settings.number(0.5, low=0)
     kick: float = settings.number(1, 0, 100)
     scouts: float = settings.number(1, low=0)
-    likelihood_rate: float = settings.number(2.4, 0, 100)
-    curvature_rate: float = settings.number(1.6, 0, 100)
+    metric_rate: float = settings.number(2.8, 0, 100)
     kernel: kernels.Kernel = settings.kernel(local.default_kernel())
     fit: Any = settings.optimiser("adam", local.OPTIMISERS)
     quadratic: bool = settings.switch(True)
@@ -201,11 +199,10 @@ class Adaptive(Algorithm):
         return jnp.minimum(self.scouts * share, _MOST_SCOUTS)
 
     def _learned_metric(self, near: Neighbourhood, fitted: local.LocalFit, error: Array) -> metric.Metric:
-        """Rates count per turnover of the memory. A GP that predicts badly has learned noise, so that fades."""
+        """The rate counts per turnover of the memory. A GP that predicts badly has learned noise, so that fades."""
         turnover = min(self.particles / self.memory, 0.15)
-        by_likelihood = self.likelihood_rate * metric.descent(fitted.stretch_gradient)
-        by_curvature = self.curvature_rate * metric.rounding(local.curvature(near.data))
-        return near.metric.stretched(turnover * (by_likelihood + by_curvature), turnover * _RELAXATION * error)
+        step = self.metric_rate * metric.descent(fitted.stretch_gradient)
+        return near.metric.stretched(turnover * step, relaxation=turnover * error)
 
 
 def _central(points: Points) -> Points:

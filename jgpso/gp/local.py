@@ -14,7 +14,7 @@ from tinygp import kernels
 
 from jgpso.gp import warps
 from jgpso.gp.kernel import Euclidean, Hyperparameters, Theta, first_theta, hyperparameters
-from jgpso.gp.likelihood import Evidence, cholesky, evidence, whiten
+from jgpso.gp.likelihood import Evidence, evidence, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.posterior import Posterior
 from jgpso.trees import select
@@ -115,14 +115,6 @@ class LocalModel(NamedTuple):
     def _column(self, which: int) -> Theta:
         rows = [_KERNEL_FACTOR] * (len(first_theta(self.kernel)) - 1) + list(_WEIGHTS)
         return jnp.array([math.log(row[which]) for row in rows])
-
-
-def curvature(data: Data) -> Array:
-    """The Hessian, up to a factor, of a ridge regression of the unwarped values on the `Bowl`'s terms."""
-    z, (targets,) = data.points, warps.warp_all(data, warps.IDENTITY).targets
-    gram = Hyperparameters(Bowl(jnp.ones(()), jnp.ones(())), jnp.array(1e-3, float)).gram(data)
-    weights = jax.scipy.linalg.cho_solve((cholesky(gram), True), targets)
-    return (z.T * weights[None]) @ z + weights @ jnp.sum(z**2, axis=1) * jnp.eye(z.shape[1])
 
 
 def _strongly_typed(tree: Any) -> Any:

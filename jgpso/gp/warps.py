@@ -15,6 +15,8 @@ from jgpso.gp.targets import Scale, centred, gaps
 
 IDENTITY = ((1.0, 1.0),)  # (λ, offset)
 WARPS = (*IDENTITY, (0.0, 3.0), (0.0, 0.5), (0.0, 0.1), (0.5, 0.3), (0.5, 0.03), (2.0, 1.0), (2.0, 0.3), (2.0, 0.1))
+# In nats a point. A GP that has learned little prefers a logarithm, which would hide that f is a quadratic.
+_HANDICAP = 0.2
 _HIGHEST_GAP = 1e6  # keeps fourth powers finite in float32
 
 
@@ -58,5 +60,5 @@ def warp_all(data: Data, warps: tuple[tuple[float, float], ...]) -> Warped:
 def likeliest(warped: Warped, whitener: Array, count: Array) -> Warped:
     """One factorisation scores every warp, because its determinant is the same for all."""
     losses = count / 2 * jnp.log(jnp.sum((warped.targets @ whitener.T) ** 2, axis=1)) - warped.log_jacobian
-    chosen = jnp.argmin(losses)
+    chosen = jnp.argmin(losses + _HANDICAP * count * (warped.power != 1))
     return jax.tree.map(lambda stacked: stacked[chosen], warped)

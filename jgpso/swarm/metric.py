@@ -28,13 +28,6 @@ def plain(dim: int) -> Metric:
     return Metric(jnp.eye(dim), jnp.eye(dim))
 
 
-def rounding(hessian: Square) -> Square:
-    """The logarithm of the stretch that would make a quadratic round. Tiny curvatures are not trusted."""
-    curvatures, axes = jnp.linalg.eigh(hessian)
-    logs = jnp.log(jnp.abs(curvatures) + 1e-3 * jnp.abs(curvatures).max() + jnp.finfo(hessian.dtype).tiny)
-    return (axes * (logs - logs.mean())[None] / 2) @ axes.T
-
-
 def descent(gradient: Square) -> Square:
     """The log stretch that goes down a gradient with respect to it, keeps volumes, and is at most about 1 an axis."""
     dim, symmetric = len(gradient), gradient + gradient.T
