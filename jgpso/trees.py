@@ -13,6 +13,15 @@ def select(condition: jax.Array, chosen: T, otherwise: T) -> T:
     return jax.tree.map(lambda a, b: jnp.where(condition, a, b), chosen, otherwise)
 
 
+def is_numeric(leaf: object) -> bool:
+    """equinox's `is_array_like` raises on the tracers of JAX 0.12."""
+    return eqx.is_array(leaf) or isinstance(leaf, int | float)
+
+
 def as_arrays(tree: T) -> T:
     """Floats as arrays of JAX's current dtype, so that compiled code depends on neither their value nor their type."""
-    return jax.tree.map(lambda a: jnp.asarray(a, float) if eqx.is_inexact_array_like(a) else a, tree)
+
+    def converted(leaf: object) -> object:
+        return jnp.asarray(leaf, float) if isinstance(leaf, float) or eqx.is_inexact_array(leaf) else leaf
+
+    return jax.tree.map(converted, tree)

@@ -1,5 +1,6 @@
 """`python -m experiments.ablations`: the stored ablations as tables, into docs/results."""
 
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -11,15 +12,23 @@ from jgpso.study.reporting import Results
 STORE = Path("results/ablations")
 
 
+GROUPS = {"smooth": (2, 3, 4, 5, 6, 10), "separable": (11, 14), "rugged": (7, 12, 13, 15, 16, 18, 19, 27)}
+
+
 def cost_of_each_idea(results: Results) -> pd.DataFrame:
-    """The geometric mean error over all runs, relative to the whole algorithm's, with two standard errors."""
-    logs = results.runs.assign(log=np.log(results.runs["floored"])).groupby(["algorithm", "problem"], sort=False)["log"]
-    by_algorithm = {"level": "algorithm", "sort": False}
-    means, variances = logs.mean().groupby(**by_algorithm), (logs.sem() ** 2).groupby(**by_algorithm)
-    mean, variance = means.mean(), variances.sum() / variances.size() ** 2
-    change, doubt = mean - mean["adaptive"], 2 * np.sqrt(variance + variance["adaptive"])
-    table = np.exp(pd.DataFrame({"error ratio": change, "from": change - doubt, "to": change + doubt}))
-    return table.drop("adaptive").reset_index()
+    """The geometric mean error over runs, relative to the whole algorithm's. A star marks two standard errors."""
+    columns = {}
+    for (group, numbers), evaluations in itertools.product(GROUPS.items(), (300, 500, 1000)):
+        cells = []
+        for record in (r for r in results.records if int(r["problem"].split("-f")[1]) in numbers):
+            errors = results.folder.array(record, "curve")[:, evaluations - 1] - record["optimum"]
+            logs = np.log(np.maximum(errors, results.floor))
+            cells.append((record["algorithm"], logs.mean(), logs.var(ddof=1) / len(logs) / len(numbers)))
+        means = pd.DataFrame(cells).groupby(0, sort=False).mean()
+        change, doubt = means[1] - means[1]["adaptive"], 2 * np.sqrt(means[2] + means[2]["adaptive"])
+        ratios = np.exp(change).map("{:.2g}".format) + np.where(change.abs() > doubt, "*", "")
+        columns[f"{group}, {evaluations}"] = ratios
+    return pd.DataFrame(columns).drop("adaptive").rename_axis("algorithm").reset_index()
 
 
 if __name__ == "__main__":
@@ -31,6 +40,6 @@ if __name__ == "__main__":
     results = Results(STORE / "adaptive")
     write(
         "ablations-adaptive",
-        ("What each idea is worth", cost_of_each_idea(results), None),
+        ("Error without each idea over the error with it, by functions and evaluations", cost_of_each_idea(results), None),
         *overview(results, "adaptive"),
     )

@@ -15,6 +15,7 @@ from jaxtyping import Array, Float
 from tinygp import kernels
 
 from jgpso.gp.padding import Data
+from jgpso.trees import is_numeric
 
 Theta = Float[Array, "parameters"]
 
@@ -70,7 +71,7 @@ def theta_limits(kernel: kernels.Kernel) -> tuple[Theta, Theta]:
 
 def _numbers(kernel: kernels.Kernel) -> tuple[Array, Any]:
     def is_fitted(path: Any, leaf: Any) -> bool:
-        return eqx.is_array_like(leaf) and not any(getattr(key, "name", None) in _STRUCTURAL for key in path)
+        return is_numeric(leaf) and not any(getattr(key, "name", None) in _STRUCTURAL for key in path)
 
     fitted, fixed = eqx.partition(kernel, jax.tree.map_with_path(is_fitted, kernel))
     numbers, unravel = ravel_pytree(jax.tree.map(lambda leaf: jnp.asarray(leaf, float), fitted))

@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jgpso import checks
+from jgpso.trees import is_numeric
 
 
 class Problem(eqx.Module):
@@ -53,7 +54,7 @@ class Problem(eqx.Module):
         if point.shape != (self.dim,):
             raise ValueError(f"x must be one point of shape ({self.dim},); got shape {point.shape}")
         value = self.f(point)
-        if not eqx.is_array_like(value) or jnp.size(value) != 1 or jnp.iscomplexobj(value):
+        if not is_numeric(value) or jnp.size(value) != 1 or jnp.iscomplexobj(value):
             raise TypeError(f"f must return one real number; it returned {value!r}")
         return jnp.asarray(value, float).reshape(())
 
