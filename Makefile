@@ -1,41 +1,42 @@
 # Each target makes what it needs in .venv. Experiments resume from results/; delete that to run them afresh.
 PYTHON ?= python3
-BIN := .venv/bin
+VENV ?= .venv
+BIN := $(VENV)/bin
 ABLATIONS := phi_h move memory_rule particles fit
 
 .PHONY: run test lint paper ablations peers bench
 
-run: .venv/has-core
+run: $(VENV)/has-core
 	$(BIN)/jgpso run
 
-test: .venv/has-dev
+test: $(VENV)/has-dev
 	$(BIN)/pytest -n 2 --dist loadfile
 
-lint: .venv/has-dev
+lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-paper: .venv/has-core
+paper: $(VENV)/has-core
 	$(BIN)/jgpso study experiments/paper/cec2013.toml --out results/paper/cec2013
 	$(BIN)/jgpso study experiments/paper/table4.toml --out results/paper/table4
 	$(BIN)/python -m experiments.paper
 
-ablations: .venv/has-core
+ablations: $(VENV)/has-core
 	for name in $(ABLATIONS) adaptive; do \
 		$(BIN)/jgpso study experiments/ablations/$$name.toml --out results/ablations/$$name || exit 1; \
 	done
 	$(BIN)/python -m experiments.ablations
 
-peers: .venv/has-peers
+peers: $(VENV)/has-peers
 	$(BIN)/python -m experiments.peers
 
-bench: .venv/has-bench
+bench: $(VENV)/has-bench
 	$(BIN)/python -m experiments.bench
 
 $(BIN)/python:
-	$(PYTHON) -m venv .venv
+	$(PYTHON) -m venv $(VENV)
 
-.venv/has-%: pyproject.toml | $(BIN)/python
+$(VENV)/has-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".$(if $(filter core,$*),,[$*])"
 	touch $@

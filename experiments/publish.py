@@ -26,6 +26,7 @@ def lowest_in_row(table: pd.DataFrame) -> pd.DataFrame:
 def overview(results: Results, reference: str) -> list[tuple[str, pd.DataFrame, pd.DataFrame | None]]:
     runs = results.runs
     standings = statistics.standings(runs, statistics.tests(runs, reference), reference)
+    standings = standings.drop(columns="seconds a run")  # times belong to the benchmark, which takes them side by side
     standings.insert(1, "seeds", standings["algorithm"].map({r["algorithm"]: r["repeats"] for r in results.records}))
     medians = statistics.medians(runs).rename_axis(index="problem", columns=None).reset_index()
     return [("Standings", standings, None), ("Median error, floored at 1e-8", medians, lowest_in_row(medians))]

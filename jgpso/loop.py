@@ -63,9 +63,9 @@ def run(
     algorithm: Algorithm | str,
     problem: Problem,
     key: PRNGKeyArray,
-    *,
     budget: int,
     repeats: int = 1,
+    *,
     batch_size: int | None = None,
     devices: Sequence[Any] | int | None = None,
 ) -> Runs:
