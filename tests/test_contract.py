@@ -84,7 +84,7 @@ def test_steps_are_pure_and_survive_any_function(name, dtype, compilations):
 
 def test_run_lowers_for_accelerators_in_float32_with_full_precision_products(name):
     run = functools.partial(jgpso.run, small(name), problem(0), budget=40, repeats=3, batch_size=3)
-    with jax.enable_x64(False):
+    with jax.enable_x64(False), jax.numpy_rank_promotion("raise"):
         module = jax.export.export(jax.jit(run), platforms=["cuda", "tpu"])(jax.random.key(0)).mlir_module()
     products = [line for line in module.splitlines() if "stablehlo.dot_general" in line]
     assert all("HIGHEST" in line for line in products)

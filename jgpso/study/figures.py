@@ -81,7 +81,7 @@ def save(figure: Figure, stem: Path) -> None:
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # such a letter is drawn as a box
         figure.draw_without_rendering()
         figure.set_layout_engine("none")  # one layout serves both files
-        figure.savefig(stem.with_suffix(".png"), dpi=150 if len(figure.axes) <= 8 else 80)
+        figure.savefig(stem.with_suffix(".png"), dpi=150 if len(figure.axes) <= 8 else 100)
         figure.savefig(stem.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 

@@ -54,5 +54,5 @@ def plot_belief(
                 style: dict[str, Any] = {"edgecolors": "black", "linewidths": 0.7, "clip_on": False} | _MARKS[label]
                 panel.scatter(*np.atleast_2d(points).T, label=label, **style)
         panel.set_title(title)
-    axes[0].legend(fontsize=7, loc="upper left")
+    axes[1].legend(fontsize=7, loc="upper center", bbox_to_anchor=(0.5, -0.1), ncols=2, frameon=False)
     return axes[0].figure
