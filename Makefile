@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-ABLATIONS := phi_h move memory_rule particles fit
+ABLATIONS := phi_h move memory_rule particles fit adaptive adaptive-d2
 
 .PHONY: run test lint paper ablations peers bench
 
@@ -23,7 +23,7 @@ paper: $(VENV)/has-core
 	$(BIN)/python -m experiments.paper
 
 ablations: $(VENV)/has-core
-	for name in $(ABLATIONS) adaptive; do \
+	for name in $(ABLATIONS); do \
 		$(BIN)/jgpso study experiments/ablations/$$name.toml --out results/ablations/$$name || exit 1; \
 	done
 	$(BIN)/python -m experiments.ablations

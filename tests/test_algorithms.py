@@ -76,7 +76,7 @@ def test_the_gp_helps_a3_on_a_smooth_function():
     [
         ("A3", {"kernel": kernels.Matern52(0.5, kernels.L2Distance()), "fit": "adam", "restarts": 2}),
         ("adaptive", {"kernel": kernels.RationalQuadratic(1.0, kernels.L2Distance(), 2.0), "fit": "lbfgs"}),
-        ("adaptive", {"fit": optax.rmsprop(0.3), "particles": 1, "candidates": 1, "projection": False, "warp": False}),
+        ("adaptive", {"fit": optax.rmsprop(0.3), "particles": 1, "candidates": 1, "warp": False}),
     ],
 )
 def test_parts_are_settings(name, parts):

@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import linalg, optimize, stats
+from scipy import linalg, stats
 
 import jgpso
 from jgpso import draw
 from jgpso.swarm import metric, moves
-from jgpso.swarm.confinement import mirror, project
+from jgpso.swarm.confinement import mirror
 from jgpso.swarm.informants import best_informants, draw_links
 from jgpso.swarm.inner import swarm_search
 from jgpso.swarm.particles import Particles, latin_hypercube
@@ -121,13 +121,6 @@ def test_a_latin_hypercube_takes_every_slice():
 
 def test_mirror():
     np.testing.assert_allclose(mirror(jnp.array([-0.2, 0.4, 1.3])), [0.2, 0.4, 0.7])
-
-
-def test_projection_follows_the_shortest_way_under_the_metric():
-    into, x = np.array([[3.0, 0.1], [-2.0, 0.4]]), np.array([1.1, 0.6])
-    nearest = optimize.lsq_linear(into.T, into.T @ x, (0, 1), tol=1e-14).x
-    found = project(jnp.array([x, [0.3, 0.4]]), metric.Metric(into, np.linalg.inv(into)))
-    np.testing.assert_allclose(found, [x + 1.5 * (nearest - x), [0.3, 0.4]], atol=1e-7)
 
 
 def test_a_stretch_is_a_matrix_exponential_that_keeps_volumes():

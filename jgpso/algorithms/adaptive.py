@@ -18,7 +18,6 @@ from jgpso.gp.neighbourhood import Neighbourhood, around
 from jgpso.gp.posterior import Posterior
 from jgpso.gp.search import minimise
 from jgpso.swarm import metric
-from jgpso.swarm.confinement import project
 from jgpso.swarm.moves import componentwise
 from jgpso.swarm.particles import Particles, Point, Points, Values, latin_hypercube, launch
 from jgpso.trees import select
@@ -26,7 +25,8 @@ from jgpso.trees import select
 _ARCHIVE = 4  # times the memory
 _DESIGN_WIDTH = 0.8  # of the box: such points are nearer to an optimum, wherever it lies, than ones at the walls
 _REACH = 1.3  # radii within which the GP's minimiser is sought
-_KICKS, _SMALLEST_KICK, _RELIABLE = (0.12, 1.3), 0.08, 0.2
+_KICKS = (0.12, 1.3)  # radii
+_RELIABLE = 0.2  # a leave-one-out error, in standard deviations
 _FEWEST_SCOUTS, _STUCK_SCOUTS, _SCOUTS_PER_SUCCESS, _MOST_SCOUTS = 0.06, 0.3, 6.0, 0.75
 
 
@@ -69,8 +69,6 @@ class Adaptive(Algorithm):
     quadratic: bool = settings.switch(True)
     warp: bool = settings.switch(True)
     jump: bool = settings.switch(True)
-    focus: bool = settings.switch(True)
-    projection: bool = settings.switch(True)
     start_over: bool = settings.switch(True)
 
     def sized(self, dim: int, budget: int | None) -> Self:
@@ -153,9 +151,7 @@ class Adaptive(Algorithm):
         error, stride = jnp.minimum(fitted.gp.leave_one_out_error(), 1), jnp.linalg.norm(near.local(to_goal))
         swarm = select(episode.flying, episode.particles, _elite(near, n))
 
-        # The better the GP predicts, and the nearer its minimiser, the smaller the kicks.
-        focus = jnp.clip(jnp.maximum(error / _RELIABLE, stride), _SMALLEST_KICK, 1) if self.focus else 1
-        sizes = self.kick * focus * _KICKS[0] * (_KICKS[1] / _KICKS[0]) ** ((jnp.arange(n) + chance.size) / n)
+        sizes = self.kick * _KICKS[0] * (_KICKS[1] / _KICKS[0]) ** ((jnp.arange(n) + chance.size) / n)
         kicks = sizes[:, None, None] * chance.normal / math.sqrt(dim)
         x = self._screened_move(chance.move_key, swarm, near, fitted.gp, goal, kicks)
 
@@ -182,7 +178,7 @@ class Adaptive(Algorithm):
         pulls = jnp.stack([phi * near.local(target - swarm.x) for phi, target in influences])
         moves = componentwise(key, jnp.broadcast_to(pulls[:, :, None], (len(pulls), *kicks.shape))) + kicks
         drawn = ((swarm.x + self.omega * swarm.v)[:, None] + near.steps(moves)).reshape(-1, len(h))
-        drawn = project(drawn, near.metric) if self.projection else jnp.clip(drawn, 0, 1)
+        drawn = jnp.clip(drawn, 0, 1)
 
         def bound(x: Point) -> Array:
             z = near.local(x - near.centre)
