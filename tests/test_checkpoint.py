@@ -167,7 +167,8 @@ def test_dask_changes_no_result_and_caches_no_call(unbroken, tmp_path):
     from distributed import Client
 
     f = make_f(lambda x: (tmp_path / os.urandom(8).hex()).touch())
-    with Client(processes=False, threads_per_worker=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as client:
+    local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with Client(processes=False, threads_per_worker=2, **local) as client:
         for workers in (client.get_executor(), client):
             assert_same(jgpso.minimize(f, BOX, BUDGET, workers=workers), unbroken)
     assert len(list(tmp_path.iterdir())) == 2 * BUDGET

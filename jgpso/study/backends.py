@@ -5,9 +5,6 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
-import jax
-import loky
-
 from jgpso import checks
 from jgpso.blackbox.pool import Pool, WorkerDied
 from jgpso.study.compute import compute, compute_packed
@@ -20,13 +17,6 @@ Backend = Callable[[Iterable[Cell]], Results]
 
 _IN_FLIGHT = 256  # enough for a cluster to size itself by, and few enough to keep memory flat
 _ATTEMPTS = 3
-
-
-def use_all_cores() -> None:
-    """JAX makes the CPU one device. Make each core one, unless JAX has started or its user has chosen."""
-    if jax.config.jax_num_cpu_devices < 1:  # type: ignore[attr-defined]
-        with contextlib.suppress(RuntimeError):
-            jax.config.update("jax_num_cpu_devices", loky.cpu_count())
 
 
 @contextlib.contextmanager
@@ -60,7 +50,7 @@ def _dask(address: str) -> Iterator[concurrent.futures.Executor]:
 def _here(cells: Iterable[Cell]) -> Results:
     for cell in cells:
         try:
-            sizes = cell.budget, cell.repeats, cell.seed, jax.local_device_count()
+            sizes = cell.budget, cell.repeats, cell.seed
             yield cell, compute(cell.contender.algorithm, cell.subject.problem, *sizes)
         except Exception as error:
             yield cell, error

@@ -5,10 +5,12 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import jax
+import loky
 
 from jgpso.blackbox.progress import bar
 from jgpso.study import file
-from jgpso.study.backends import backend, use_all_cores
+from jgpso.study.backends import backend
+from jgpso.study.compute import split_cpu
 from jgpso.study.store import Folder
 
 
@@ -33,7 +35,7 @@ def run_study(
     They run on all of this machine's devices, in `workers` local processes, or on the Dask cluster at `scheduler`,
     always in float64. A cell that fails is listed in the result, and the others go on.
     """
-    use_all_cores()
+    split_cpu(loky.cpu_count())
     with jax.enable_x64(True):
         plan, folder, failures = file.read(study), Folder(out), []
         records = [cell.record() for cell in plan.cells()]
