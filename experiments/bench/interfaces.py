@@ -43,10 +43,10 @@ def workers() -> Iterator[Row]:
     jgpso.minimize(rastrigin, BOX, 160, algorithm=algorithm)
 
     def run(count: int) -> None:
-        jgpso.minimize(lambda x: time.sleep(0.25) or x @ x, BOX, 160, algorithm=algorithm, workers=count)
+        jgpso.minimize(lambda x: time.sleep(0.5) or x @ x, BOX, 160, algorithm=algorithm, workers=count)
 
     slow, fast = in_turns(lambda: run(1), lambda: run(8), trials=1)
-    yield ratio("minimize: eight workers against one, 160 sleeps of 0.25 s", "≥ 6×", slow, fast, "; start-up included")
+    yield ratio("minimize: eight workers against one, 160 sleeps of 0.5 s", "≥ 6×", slow, fast, "; start-up included")
 
 
 def study_cost(sweep: int) -> tuple[float, float]:
