@@ -138,4 +138,4 @@ def test_the_lipschitz_estimate_is_the_steepest_slope(fitted):
     starts = sorted([*samples, *X], key=flatness)[:4]
     summits = [-optimize.minimize(flatness, start, bounds=[(0, 1)] * 3).fun for start in starts]
     assert estimate > -flatness(starts[0])
-    assert 0.99 * max(summits) < estimate < (1 + 1e-6) * max(summits)
+    assert estimate == pytest.approx(max(summits), rel=1e-6)

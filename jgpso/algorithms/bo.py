@@ -103,7 +103,8 @@ def lipschitz(gp: Posterior, samples: Points) -> Array:
     def flatness(x: Point) -> Array:
         return -jnp.sum(jax.grad(gp.mean)(x) ** 2)
 
-    starts = jnp.vstack([samples, gp.data.points])
+    beside_data = 0.5 + 0.999 * (gp.data.points - 0.5)  # on a point, autodiff misses a Matérn kernel's curvature
+    starts = jnp.vstack([samples, beside_data])
     steepest = jnp.sqrt(-minimise(flatness, starts[jnp.argmin(jax.vmap(flatness)(starts))])[1])
     return jnp.where(steepest >= 1e-7, steepest, 10)
 
