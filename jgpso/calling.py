@@ -12,8 +12,11 @@ import jax.numpy as jnp
 import scipy.linalg  # noqa: F401 (loads the LAPACK that jaxlib calls, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-# The older emitters compile in about half the time, and our products are too small to share between threads.
-_CPU_OPTIONS = {"xla_cpu_use_fusion_emitters": False, "xla_cpu_multi_thread_eigen": False}
+_CPU_OPTIONS = {
+    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in about half the time
+    "xla_backend_optimization_level": 1,  # a quarter less again, and the code runs as fast
+    "xla_cpu_multi_thread_eigen": False,  # our products are too small to share between threads
+}
 
 _controller = functools.cache(ThreadpoolController)
 _lock = threading.Lock()

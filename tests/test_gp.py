@@ -69,6 +69,21 @@ def test_likelihood_gradient_and_posterior_equal_tinygps(name, rows):
         np.testing.assert_allclose(result, reference, rtol=1e-6, atol=1e-8)
 
 
+@pytest.mark.parametrize("rows", [80, 81, 104, 306])  # whole, and in halves
+def test_the_evidence_of_a_large_matrix_equals_numpys(rows):
+    rng = np.random.default_rng(rows)
+    gram, y = np.cov(rng.normal(size=(rows, 2 * rows))), rng.normal(size=rows)
+
+    @jax.jit
+    def ours():
+        return whiten(gram), jax.grad(lambda gram: evidence(gram, whiten(gram), y, rows).loss)(gram)
+
+    (whitener, gradient), inverse = ours(), np.linalg.inv(gram)
+    w = inverse @ y
+    np.testing.assert_allclose(whitener, np.linalg.inv(np.linalg.cholesky(gram)), atol=1e-12)
+    np.testing.assert_allclose(gradient, (inverse / rows - np.outer(w, w) / (y @ w)) / 2, atol=1e-12)
+
+
 def test_the_kernel_is_equation_16():
     prior = hyperparameters(paper_kernel(), jnp.log(jnp.array([0.4, 3, 0.2])))
     expected = np.exp(-((X[:, None] - X) ** 2).sum(-1) / 0.4**2) + 3 + 0.2 * np.eye(40)
@@ -110,9 +125,9 @@ def test_under_vmap_only_one_size_runs():
         return jnp.array(len(part.points))
 
     batch = jax.vmap(jax.vmap(lambda count: padding.trimmed(size, padded(306)._replace(count=count))))
-    assert batch(jnp.array([[10, 129], [128, 3]])).tolist() == [[200, 200]] * 2
+    assert batch(jnp.array([[10, 105], [104, 3]])).tolist() == [[152, 152]] * 2
     jax.effects_barrier()
-    assert set(ran) == {200}
+    assert set(ran) == {152}
 
 
 @pytest.mark.parametrize(("scale", "offset"), [(1, 0), (1e-30, 0), (8e37, 0), (1, 1e3)])

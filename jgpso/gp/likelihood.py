@@ -9,6 +9,8 @@ from jaxtyping import Array, Float
 Matrix = Float[Array, "rows rows"]
 Vector = Float[Array, "rows"]
 
+_SMALL = 80
+
 
 class Evidence(NamedTuple):
     """What one factorisation of the Gram matrix K tells about the targets y. A failed one gives NaN."""
@@ -25,8 +27,33 @@ def cholesky(gram: Matrix) -> Matrix:
 
 def whiten(gram: Matrix) -> Matrix:
     """L⁻¹, for K = L Lᵀ. It is a constant to differentiation: `evidence` knows the gradient."""
-    factor = cholesky(jax.lax.stop_gradient(gram))
+    factor = cholesky(jax.lax.stop_gradient(gram).T)  # K is symmetric, and its transpose lies as LAPACK wants it
+    if not (half := _split(factor)):
+        return _triangular_inverse(factor)
+    top, bottom = _triangular_inverse(factor[:half, :half]), _triangular_inverse(factor[half:, half:])
+    corner = -(bottom @ factor[half:, :half]) @ top
+    return jnp.block([[top, jnp.zeros_like(corner.T)], [corner, bottom]])
+
+
+def transposed(matrix: Matrix) -> Matrix:
+    """Without the barrier XLA folds a transpose into the next product, in the layout that it multiplies slowest."""
+    return jax.lax.optimization_barrier(matrix.T)
+
+
+def _split(matrix: Matrix) -> int:
+    """JAX has no triangular inverse or product. Working in halves skips most of the zeros, if the matrix is large."""
+    return 8 * round(len(matrix) / 16) if len(matrix) > _SMALL else 0
+
+
+def _triangular_inverse(factor: Matrix) -> Matrix:
     return jax.lax.linalg.triangular_solve(factor, jnp.eye(len(factor)), lower=True)
+
+
+def _inverse(whitener: Matrix) -> Matrix:
+    """K⁻¹ = L⁻ᵀ L⁻¹"""
+    half, upper = _split(whitener), transposed(whitener)
+    bottom = upper[half:, half:] @ whitener[half:]
+    return jnp.block([[upper[:half] @ whitener[:, :half], bottom[:, :half].T], [bottom]]) if half else bottom
 
 
 def _forward(
@@ -35,8 +62,7 @@ def _forward(
     whitened = whitener @ targets
     amplitude = jnp.maximum(whitened @ whitened / count, jnp.finfo(gram.dtype).eps ** 2)
     loss = (jnp.log(2 * jnp.pi * amplitude) + 1) / 2 - jnp.log(jnp.diag(whitener)).sum() / count
-    # Without the barrier XLA folds the transpose into the product, in the layout that it multiplies slowest.
-    inverse = jax.lax.optimization_barrier(whitener.T) @ whitener
+    inverse = _inverse(whitener)
     found = Evidence(loss, amplitude, whitened @ whitener, jnp.diag(inverse))
     return found, (found, inverse, count)
 

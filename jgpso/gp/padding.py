@@ -10,7 +10,7 @@ from jaxtyping import Array, Bool, Float, Int
 T = TypeVar("T")
 
 # Each size costs compile time, and each gap between sizes costs run time.
-_MOST_SIZES, _RATIO, _SMALLEST = 3, 0.65, 64
+_MOST_SIZES, _RATIO, _SMALLEST = 4, 0.7, 64
 
 
 class Data(NamedTuple):

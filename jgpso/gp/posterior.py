@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jgpso.gp.kernel import Hyperparameters
-from jgpso.gp.likelihood import Evidence, Matrix, whiten
+from jgpso.gp.likelihood import Evidence, Matrix, transposed, whiten
 from jgpso.gp.padding import Data, padded, trimmed
 
 Point = Float[Array, "D"]
@@ -29,7 +29,7 @@ class Posterior(NamedTuple):
 
     def variance(self, x: Point) -> Array:
         """Of the function itself, without the noise. It is never quite 0, so that its root has a gradient."""
-        prior, whitened = self.prior.kernel.evaluate_diag(x), self.whitener @ self.covariances(x)
+        prior, whitened = self.prior.kernel.evaluate_diag(x), self.covariances(x) @ transposed(self.whitener)
         return self.evidence.amplitude * jnp.maximum(prior - whitened @ whitened, jnp.finfo(x.dtype).eps ** 2)
 
     def deviation(self, x: Point) -> Array:
