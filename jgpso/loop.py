@@ -174,13 +174,15 @@ def _one_run(algorithm: Algorithm, problem: Problem, key: PRNGKeyArray, budget: 
         batch = len(protocol.ask(algorithm, state.search, key)[1])  # only its shape is used, and the trace is kept
         full, rest = divmod(budget - len(values), batch)
 
-        def advance(state: State, t: Array) -> tuple[State, Values]:
+        def advance(state: State, iteration: tuple[Array, PRNGKeyArray]) -> tuple[State, Values]:
+            t, key = iteration
             # Only f is compiled again for a short last batch, not the algorithm.
             whole, short = (functools.partial(_evaluate, problem, allowed=n) for n in (batch, rest))
             evaluate = (lambda xs: jax.lax.cond(t > full, short, whole, xs)) if rest else whole
-            return _step(algorithm, problem, state, jax.random.fold_in(key, t), evaluate)
+            return _step(algorithm, problem, state, key, evaluate)
 
-        state, later = jax.lax.scan(advance, state, jnp.arange(1, full + bool(rest) + 1))
+        ts = jnp.arange(1, full + bool(rest) + 1)
+        state, later = jax.lax.scan(advance, state, (ts, jax.vmap(jax.random.fold_in, (None, 0))(key, ts)))
         values = jnp.append(values, later)
     return Runs(state.best_x, state.best_value, jax.lax.cummin(values[:budget]))
 

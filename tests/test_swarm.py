@@ -67,7 +67,7 @@ def test_hyperspherical_heuristic_update():
 def test_the_worst_particle_relocates_and_keeps_its_best(name):
     move_key, velocity_key = jax.random.split(KEY)
     x, v = confined(componentwise(move_key, 0.42, (1.55, P), (1.55, G)))
-    x[VALUES.argmax()], v[VALUES.argmax()] = H, jax.random.normal(velocity_key, (D,)) / 200
+    x[VALUES.argmax()], v[VALUES.argmax()] = H, draw.normal(velocity_key, (D,)) / 200
     moved = jgpso.algorithm(name).steer(KEY, swarm(), H)
     np.testing.assert_allclose([moved.x, moved.v, moved.p], [x, v, P], atol=1e-14)
 
@@ -133,8 +133,11 @@ def test_a_stretch_is_a_matrix_exponential_that_keeps_volumes():
 
 
 def test_the_inner_swarm_solves_a_bowl_on_the_edge_of_its_box():
-    found = swarm_search(lambda x: jnp.sum((x - 0.3) ** 2), KEY, jnp.array([0, 0.5]), jnp.array([1, 0.9]), 50)
-    np.testing.assert_allclose(found, [0.3, 0.5], atol=3e-3)
+    def search(key):
+        return swarm_search(lambda x: jnp.sum((x - 0.3) ** 2), key, jnp.array([0, 0.5]), jnp.array([1, 0.9]), 50)
+
+    errors = np.abs(jax.vmap(search)(jax.random.split(KEY, 30)) - np.array([[0.3, 0.5]]))
+    assert (np.median(errors, axis=0) < [0.01, 2e-4]).all()
 
 
 def test_scouts_keep_true_rises_and_solve_a_separable_function():

@@ -175,8 +175,8 @@ class Adaptive(Algorithm):
     ) -> Points:
         """Each particle draws A3's move many times, along the metric's axes, and takes the lowest confidence bound."""
         influences = (self.phi_p, swarm.p), (self.phi_g, near.centre[None]), (self.phi_h, h[None])
-        pulls = jnp.stack([phi * near.local(target - swarm.x) for phi, target in influences])
-        moves = componentwise(key, jnp.broadcast_to(pulls[:, :, None], (len(pulls), *kicks.shape))) + kicks
+        pulls = [phi * near.local(target - swarm.x) for phi, target in influences]
+        moves = componentwise(key, [jnp.broadcast_to(pull[:, None], kicks.shape) for pull in pulls]) + kicks
         drawn = ((swarm.x + self.omega * swarm.v)[:, None] + near.steps(moves)).reshape(-1, len(h))
         drawn = jnp.clip(drawn, 0, 1)
 

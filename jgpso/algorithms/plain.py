@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES, Algorithm
-from jgpso.swarm.confinement import rebound
+from jgpso.swarm.confinement import clip, rebound
 from jgpso.swarm.informants import Links, best_informants, draw_links
 from jgpso.swarm.moves import MOVES
 from jgpso.swarm.particles import Particles, Point, Points, Values, launch, normal_velocity, uniform_velocity
@@ -44,8 +44,8 @@ class Swarm(Algorithm):
         return [self.phi_p * cognitive, self.phi_g * social]
 
     def fly(self, key: PRNGKeyArray, swarm: Particles, pulls: list[Points]) -> Particles:
-        v = self.omega * swarm.v + MOVES[self.move](key, jnp.stack(pulls))
-        v = jnp.clip(v, -self.speed_limit, self.speed_limit)
+        v = self.omega * swarm.v + MOVES[self.move](key, pulls)
+        v = clip(v, -self.speed_limit, self.speed_limit)
         x, v = rebound(swarm.x + v, v)
         return swarm._replace(x=x, v=v)
 

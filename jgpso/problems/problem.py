@@ -11,6 +11,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
 from jgpso import checks
+from jgpso.swarm.confinement import clip
 from jgpso.trees import is_numeric
 
 
@@ -62,7 +63,7 @@ class Problem(eqx.Module):
         """The points of the box that points of the unit cube stand for."""
         lower, upper = (jnp.broadcast_to(bound, u.shape) for bound in (self.lower, self.upper))
         # The width itself may overflow, so it is never formed.
-        return jnp.clip((1 - u) * lower + u * upper, lower, upper)
+        return clip((1 - u) * lower + u * upper, lower, upper)
 
     def to_unit(self, x: Float[Array, "D"]) -> Float[Array, "D"]:
         half_width = self.upper / 2 - self.lower / 2

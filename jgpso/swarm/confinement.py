@@ -1,13 +1,22 @@
 """Ways back into the unit cube."""
 
 import jax.numpy as jnp
+from jax.typing import ArrayLike
+from jaxtyping import Array
 
 from jgpso.swarm.particles import Points
 
 
+def clip(x: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
+    """NaN goes to `lower`. `jnp.clip` keeps it, which also makes it several times slower on a CPU."""
+    x = jnp.where(x > lower, x, lower)
+    return jnp.where(x < upper, x, upper)
+
+
 def rebound(x: Points, v: Points) -> tuple[Points, Points]:
     """A coordinate that left stops at the bound, and its velocity is multiplied by -0.5."""
-    return jnp.clip(x, 0, 1), jnp.where((x < 0) | (x > 1), -0.5 * v, v)
+    inside = clip(x, 0, 1)
+    return inside, jnp.where(inside == x, v, -0.5 * v)
 
 
 def mirror(x: Points) -> Points:

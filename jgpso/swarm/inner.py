@@ -27,7 +27,7 @@ def swarm_search(
     def iterate(swarm: Particles, t: Array) -> tuple[Particles, None]:
         values = jax.vmap(lambda u: function(in_box(u)))(swarm.x)
         swarm = swarm.arrive(swarm.x, jnp.where(jnp.isnan(values), jnp.inf, values))
-        pulls = _PHI * jnp.stack([swarm.p - swarm.x, swarm.g[None] - swarm.x])
+        pulls = _PHI * (swarm.p - swarm.x), _PHI * (swarm.g[None] - swarm.x)
         v = jnp.clip((0.9 - 0.5 * t / _ITERATIONS) * swarm.v + componentwise(keys[t], pulls), -0.5, 0.5)
         return swarm._replace(x=mirror(swarm.x + v), v=v), None
 

@@ -3,23 +3,26 @@
 A pull is an influence times its coefficient: φp CI, φg SI and, for a directed swarm, φh HI.
 """
 
+from collections.abc import Sequence
+
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jgpso import draw
 
-Pulls = Float[Array, "influences *N D"]
+Pulls = Sequence[Float[Array, "*N D"]]
 
 
 def componentwise(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
     """φp R ⊙ CI + φg R ⊙ SI + φh R ⊙ HI, with each R uniform on (0, 1) (eqs. 5 and 12)."""
-    return sum(draw.uniform(key, pulls.shape) * pulls, jnp.zeros(()))
+    factors = draw.uniform(key, (len(pulls), *pulls[0].shape))
+    return sum((r * pull for r, pull in zip(factors, pulls, strict=True)), jnp.zeros(()))
 
 
 def hypersphere(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
     """x' - x, for x' in the ball of radius ‖G - x‖ around G = x + (φp CI + φg SI + φh HI) / 3 (eq. 6)."""
-    to_centre = pulls.sum(axis=0) / 3
+    to_centre = sum(pulls, jnp.zeros(())) / 3
     return to_centre + _length(to_centre) * in_unit_ball(key, to_centre.shape)
 
 
