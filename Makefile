@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-ABLATIONS := phi_h move memory_rule particles fit adaptive adaptive-d2
+ABLATIONS := phi_h move memory_rule particles fit adaptive adaptive-long
 
 .PHONY: run test lint paper ablations peers bench
 

@@ -7,7 +7,7 @@ table or cluster library. `__init__.pyi` says where each name lives.
 import lazy_loader
 
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Algorithm",
     "Integer",

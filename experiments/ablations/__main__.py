@@ -6,30 +6,36 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from experiments.publish import overview, write
 from jgpso.study.reporting import Results
 
 STORE = Path("results/ablations")
-
-
 GROUPS = {"smooth": (2, 3, 4, 5, 6, 10), "separable": (11, 14), "rugged": (7, 12, 13, 15, 16, 18, 19, 27)}
 
 
 def cost_of_each_idea(results: Results, groups: dict[str, Sequence[int]], budgets: Sequence[int]) -> pd.DataFrame:
-    """The geometric mean error over runs, relative to the whole algorithm's. A star marks two standard errors."""
-    columns = {}
+    """The geometric mean error over runs and functions, relative to the whole algorithm's."""
+    records = {(record["algorithm"], int(record["problem"].split("-f")[1])): record for record in results.records}
+
+    def log_errors(label: str, numbers: Sequence[int], evaluations: int) -> np.ndarray:
+        cells = [records[label, number] for number in numbers]
+        errors = [results.folder.array(cell, "curve")[:, evaluations - 1] - cell["optimum"] for cell in cells]
+        return np.log(np.maximum(errors, results.floor))
+
+    table = {"algorithm": [label for label in dict.fromkeys(label for label, _ in records) if label != "adaptive"]}
     for (group, numbers), evaluations in itertools.product(groups.items(), budgets):
-        cells = []
-        for record in (r for r in results.records if int(r["problem"].split("-f")[1]) in numbers):
-            errors = results.folder.array(record, "curve")[:, evaluations - 1] - record["optimum"]
-            logs = np.log(np.maximum(errors, results.floor))
-            cells.append((record["algorithm"], logs.mean(), logs.var(ddof=1) / len(logs) / len(numbers)))
-        means = pd.DataFrame(cells).groupby(0, sort=False).mean()
-        change, doubt = means[1] - means[1]["adaptive"], 2 * np.sqrt(means[2] + means[2]["adaptive"])
-        ratios = np.exp(change).map("{:.2g}".format) + np.where(change.abs() > doubt, "*", "")
-        columns[f"{group}, {evaluations}"] = ratios
-    return pd.DataFrame(columns).drop("adaptive").rename_axis("algorithm").reset_index()
+        whole = log_errors("adaptive", numbers, evaluations)
+        ablated = (log_errors(label, numbers, evaluations) for label in table["algorithm"])
+        table[f"{group}, {evaluations}"] = [starred_ratio(logs, whole) for logs in ablated]
+    return pd.DataFrame(table)
+
+
+def starred_ratio(logs: np.ndarray, whole: np.ndarray) -> str:
+    """A star marks p < 0.05 in the functions' rank-sum tests, combined by Stouffer's method."""
+    z = stats.ranksums(logs, whole, axis=1).statistic.sum() / np.sqrt(len(logs))
+    return f"{float(f'{np.exp(np.mean(logs - whole)):.2g}'):g}" + "*" * int(abs(z) > stats.norm.isf(0.025))
 
 
 if __name__ == "__main__":
@@ -38,10 +44,10 @@ if __name__ == "__main__":
         results = Results(STORE / name)
         sections.append((f"{name}: median error", *overview(results, results.records[0]["algorithm"])[1][1:]))
     write("ablations-a3", *sections)
-    ten, two = Results(STORE / "adaptive"), Results(STORE / "adaptive-d2")
+    usual, long = Results(STORE / "adaptive"), Results(STORE / "adaptive-long")
     title = "the error without each idea over the error with it, by functions and evaluations"
     write(
         "ablations-adaptive",
-        (f"D = 10: {title}", cost_of_each_idea(ten, GROUPS, (300, 500, 1000)), None),
-        (f"D = 2: {title}", cost_of_each_idea(two, {"all 28": range(1, 29)}, (50, 100, 200, 400)), None),
+        (f"D = 10: {title}", cost_of_each_idea(usual, GROUPS, (300, 1000)), None),
+        (f"D = 5: {title}", cost_of_each_idea(long, {"rugged": GROUPS["rugged"]}, (500, 1000, 2500)), None),
     )

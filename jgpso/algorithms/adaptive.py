@@ -15,6 +15,7 @@ from jgpso.algorithms.episode import Episode, Progress, new_episode
 from jgpso.gp import local
 from jgpso.gp.memory import best_first
 from jgpso.gp.neighbourhood import Neighbourhood, around
+from jgpso.gp.padding import batch_max
 from jgpso.gp.posterior import Posterior
 from jgpso.gp.search import minimise
 from jgpso.swarm import metric
@@ -87,17 +88,19 @@ class Adaptive(Algorithm):
     def ask(self, search: AdaptiveSearch, key: PRNGKeyArray) -> tuple[AdaptiveSearch, Points]:
         episode, (move_key, uniform_key, normal_key) = search.episode, jax.random.split(key, 3)
         n, dim = episode.particles.x.shape
-        # Each call of the generator costs compile time, so one serves several purposes.
         uniform, normal = draw.uniform(uniform_key, (4 + dim, n)), draw.normal(normal_key, (n, self.candidates, dim))
-        near, fitted, to_goal = self._consult(episode)
-        flight = self._fly(
-            episode, near, fitted, to_goal, _Chance(move_key, uniform[0], uniform[1], uniform[2:4], normal)
-        )
+        chance = _Chance(move_key, uniform[0], uniform[1], uniform[2:4], normal)
 
         sampled_enough = episode.archive.count >= min(self.initial, self.memory)
         waiting = episode._replace(scouting=jnp.zeros(n, bool), flying=jnp.array(False))
         sampling = waiting, _sample(episode, uniform[4:].T, sampled_enough)
-        episode, points = select(sampled_enough & (near.data.count >= 3), flight, sampling)
+
+        def with_gp() -> tuple[Episode, Points]:
+            near, fitted, to_goal = self._consult(episode)
+            flight = self._fly(episode, near, fitted, to_goal, chance)
+            return select(sampled_enough & (near.data.count >= 3), flight, sampling)
+
+        episode, points = jax.lax.cond(batch_max(sampled_enough), with_gp, lambda: sampling)
         return search._replace(episode=episode), points
 
     def tell(self, search: AdaptiveSearch, points: Points, values: Values) -> AdaptiveSearch:
