@@ -258,9 +258,22 @@ def test_an_optimizer_pickled_in_format_1_goes_on():
     optimizer = pickle.loads((Path(__file__).parent / "data" / "optimizer-v1.pickle").read_bytes())
     held = optimizer.result()
     assert held.nfev == 20 and held.funs.tolist() == [bowl(x) for x in held.xs] and held.names == ["a", "b", "c"]
+    assert held.nit == 3  # its release drew other points, and they were told in parts; the swarm still starts from them
     while len(xs := optimizer.ask()):
         optimizer.tell(xs, [bowl(x) for x in xs])
     assert optimizer.result().nfev == 80
+
+
+def test_a_pickle_whose_search_now_differs_goes_on_from_where_it_was():
+    optimizer = jgpso.Optimizer(BOX, budget=120)
+    while optimizer.result().nfev < 60:
+        x = optimizer.ask()[:1]
+        optimizer.tell(x, [bowl(x[0])])
+    state, restored = optimizer.__getstate__(), jgpso.Optimizer.__new__(jgpso.Optimizer)
+    state["arguments"]["seed"] = 1  # proposes other points, as another release might
+    restored.__setstate__(state)
+    np.testing.assert_array_equal(restored.result().xs, optimizer.result().xs)
+    assert restored.result().nit == optimizer.result().nit and len(restored.ask()) == len(optimizer.ask())
 
 
 def scipy_minimize(f=bowl, **keywords):

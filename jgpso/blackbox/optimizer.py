@@ -18,6 +18,8 @@ from jgpso.blackbox.variables import Space, from_description
 PICKLE_VERSION = 1
 _SAME = 1e-5  # of a variable's range: a point that went through float32 or a text file is still the point asked for
 
+_Call = tuple[np.ndarray, np.ndarray] | None  # a tell, or None for a new batch
+
 
 class Optimizer:
     """`ask` for points, evaluate them in any way, and `tell` their values, until `ask` returns none.
@@ -44,7 +46,7 @@ class Optimizer:
         # Every point that was asked or told has a row. The current batch is a slice of the rows.
         self._xs, self._values, self._told = np.empty((0, len(space.low))), np.empty(0), np.empty(0, bool)
         self._rows, self._batch, self._batches, self._count = 0, slice(0, 0), 0, 0
-        self._calls: list[tuple[np.ndarray, np.ndarray] | None] = []  # each tell, and None for each new batch
+        self._calls: list[_Call] = []
 
     def ask(self) -> np.ndarray:
         """The points of the current batch that still lack a value, as rows; a new batch once all have one."""
@@ -98,12 +100,29 @@ class Optimizer:
         if state["version"] != PICKLE_VERSION:
             raise ValueError(f"this Optimizer has format version {state['version']}; upgrade jgpso to read it")
         algorithm = state["algorithm"] if isinstance(state["algorithm"], str) else pickle.loads(state["algorithm"])
-        Optimizer.__init__(self, from_description(state["variables"]), algorithm=algorithm, **state["arguments"])
-        for call in state["calls"]:
-            if call is None:
-                self.ask()
-            else:
+        space, calls = from_description(state["variables"]), state["calls"]
+        Optimizer.__init__(self, space, algorithm=algorithm, **state["arguments"])
+        if not self._replay(calls):
+            Optimizer.__init__(self, space, algorithm=algorithm, **state["arguments"])
+            self._relearn(*map(np.concatenate, zip(*filter(None, calls), strict=True)))
+
+    def _replay(self, calls: list[_Call]) -> bool:
+        """Whether the calls still fit. Another release or machine may ask for other points than they answer."""
+        for call in calls:
+            if call is not None:
                 self.tell(*call)
+            elif len(self._pending()):
+                return False
+            else:
+                self.ask()
+        return True
+
+    def _relearn(self, xs: np.ndarray, values: np.ndarray) -> None:
+        """The evaluations stand in for whole batches, so that the search gets as far as it was."""
+        while len(xs):
+            count = len(self.ask()) or len(xs)
+            self.tell(xs[:count], values[:count])
+            xs, values = xs[count:], values[count:]
 
     def _message(self, found: bool) -> str:
         if not found:
