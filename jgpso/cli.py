@@ -1,5 +1,6 @@
 """The `jgpso` command. JAX is imported only by the commands that need it, once its environment is set."""
 
+import io
 import os
 import re
 import sys
@@ -88,6 +89,8 @@ def report(
 def main(arguments: Sequence[str] | None = None) -> int:
     """The exit status: 0, 1 if a cell failed, 2 for bad input, 130 after Ctrl-C."""
     _use_compilation_cache()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a terminal's encoding may lack a label's letters
     arguments = sys.argv[1:] if arguments is None else arguments
     try:
         return int(app(args=arguments or ["--help"], prog_name="jgpso", standalone_mode=False) or 0)

@@ -1,6 +1,8 @@
 """Study files, the runner and the command line."""
 
 import codecs
+import contextlib
+import io
 import json
 import os
 import shutil
@@ -276,3 +278,14 @@ def test_a_folder_in_format_1_opens_whole_and_resumes(tmp_path):
 )
 def test_the_experiments_study_files_are_valid(path):
     assert len(list(file.read(path).cells())) > 1
+
+
+def test_a_terminal_that_lacks_a_letter_gets_its_code(tmp_path):
+    study = written(
+        tmp_path, 'algorithms = [{ name = "SPSO", label = "φ" }]\nproblems = "ackley"\ndim = 2\nbudget = 100\n'
+    )
+    with contextlib.redirect_stdout(terminal := io.TextIOWrapper(io.BytesIO(), "ascii")):
+        assert main(["study", str(study), "--out", str(tmp_path / "é")]) == 0
+        assert main(["report", str(tmp_path / "é")]) == 0
+    terminal.flush()
+    assert rb"\u03c6" in terminal.buffer.getvalue() and rb"\xe9" in terminal.buffer.getvalue()
