@@ -25,7 +25,7 @@ GROUPS = {
     "memory": ("core", None),
     "precision": ("core", None),
     "batch_sizes": ("core", 1),
-    "profile": ("core", 1),
+    "profile": ("profile", 1),
     "overhead": ("interfaces", None),
     "workers": ("interfaces", None),
     "studies": ("interfaces", None),
@@ -36,6 +36,7 @@ STORE = Path("results/bench")
 def measure(group: str) -> None:
     module, cores = GROUPS[group]
     environment = {"JAX_ENABLE_X64": "1", "OMP_NUM_THREADS": "1", "XLA_PYTHON_CLIENT_PREALLOCATE": "false"}
+    environment["TF_CPP_MIN_LOG_LEVEL"] = "3"  # jaxlib 0.9 logs false alarms whenever it loads from a cache
     rows = in_new_process("-m", "experiments.bench", "--child", module, group, cores=cores, **environment)
     (STORE / f"{group}.json").write_text(rows)
     for row in json.loads(rows):

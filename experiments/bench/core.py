@@ -1,10 +1,7 @@
 """The speed of `run`. Unless a row says otherwise: D = 10, 1000 evaluations, float64, after compilation."""
 
-import collections
-import re
 import tempfile
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -30,7 +27,7 @@ def recipe() -> Iterator[Row]:
         f(np.zeros((50, 10)))
         ours = ready("A3", problem, 51)
         slow, fast = in_turns(
-            lambda f=f, seeds=seeds: references.scikit_learn_a3(f, 10, 1000, next(seeds)), ours, trials=2
+            lambda f=f, seeds=seeds: references.scikit_learn_a3(f, 10, 1000, next(seeds)), ours, trials=3
         )
         yield ratio(f"A3 against the paper's recipe in scikit-learn, {name}, one core", "≥ 300×", slow, fast / 51)
 
@@ -61,7 +58,7 @@ def lq_cma_es() -> Iterator[Row]:
 def evosax() -> Iterator[Row]:
     theirs = references.evosax_pso(rastrigin(), 50, 1000, 51)
     theirs()
-    slow, fast = in_turns(theirs, ready("SPSO", rastrigin(), 51), trials=15)
+    slow, fast = in_turns(theirs, ready("SPSO", rastrigin(), 51), trials=101)
     yield ratio("SPSO against evosax's PSO, Rastrigin, 51 seeds, one core", "≥ 1×", slow, fast)
 
 
@@ -81,7 +78,7 @@ print(min(timing.in_turns(core.ready("A3", core.cec2013(10), 51, devices=min({0}
     with tempfile.TemporaryDirectory() as cache:
         times = [
             [float(in_new_process("-c", script.format(n), cores=n, JAX_COMPILATION_CACHE_DIR=cache)) for n in (1, 2)]
-            for _ in range(2)
+            for _ in range(3)
         ]
     yield ratio("two cores against one, A3, f10, 51 seeds", "≥ 1.7×", *np.transpose(times))
 
@@ -95,7 +92,7 @@ def compilation() -> Iterator[Row]:
     for name in ("A3", "adaptive"):
         script = f"from experiments.bench import core; print(core.compile_seconds({name!r}))"
         times = []
-        for _ in range(2):
+        for _ in range(3):
             with tempfile.TemporaryDirectory() as cache:
                 times.append([float(in_new_process("-c", script, JAX_COMPILATION_CACHE_DIR=cache)) for _ in range(2)])
         cold, cached = np.transpose(times)
@@ -104,10 +101,10 @@ def compilation() -> Iterator[Row]:
 
 
 def scaling() -> Iterator[Row]:
-    for name, seeds in (("A3", 3), ("adaptive", 1)):
+    for name, seeds in (("A3", 5), ("adaptive", 2)):
         sizes = (seeds, 1000), (10 * seeds, 1000), (seeds, 10_000)
-        base, *larger = in_turns(*(ready(name, cec2013(10), *size) for size in sizes))
-        used = [_program(name, *size).memory_analysis() for size in sizes]
+        base, *larger = in_turns(*(ready(name, cec2013(10), *size) for size in sizes), trials=5)
+        used = [program(name, *size).memory_analysis() for size in sizes]
         for what, times, memory in zip(("seeds", "budget"), larger, used[1:], strict=True):
             working = (memory.temp_size_in_bytes - used[0].temp_size_in_bytes) / 1024
             results = (memory.output_size_in_bytes - used[0].output_size_in_bytes) / 1024
@@ -120,35 +117,14 @@ def precision() -> Iterator[Row]:
 
     def errors(x64: bool) -> np.ndarray:
         with jax.enable_x64(x64):
-            runs = [ready("A3", cec2013(n), 12)() for n in numbers]
+            runs = [ready("A3", cec2013(n), 21)() for n in numbers]
         return np.array([np.median(r.best_value) - cec2013(n).optimum for r, n in zip(runs, numbers, strict=True)])
 
     ratios = errors(False) / errors(True)
-    detail = f"24 functions, 12 seeds; single functions from {ratios.min():.2f} to {ratios.max():.2f}"
+    detail = f"24 functions, 21 seeds; single functions from {ratios.min():.2f} to {ratios.max():.2f}"
     yield Row("A3's geometric mean error, float32 over float64", f"{stats.gmean(ratios):.2f}×", "within 1.5×", detail)
 
 
-def profile() -> Iterator[Row]:
-    """Where the time goes, by XLA's own trace of each operation."""
-    kinds = {"cholesky": "Cholesky", "triangular_solve": "triangular solves", "dot": "products", "eigh": "eigh, SVD"}
-    kinds["svd"] = kinds["eigh"]
-    for name, number in (("A3", 10), ("A3", 14), ("adaptive", 10)):
-        work = ready(name, cec2013(number), 1)
-        operations = set(re.findall(r"%([\w.-]+) = ", _program(name, 1, 1000).as_text()))
-        whole, spent = in_turns(work, trials=5).min(), collections.defaultdict(list)
-        with tempfile.TemporaryDirectory() as folder:
-            with jax.profiler.trace(folder):
-                work()
-            planes = jax.profiler.ProfileData.from_file(str(next(Path(folder).rglob("*.xplane.pb")))).planes
-            for event in (event for plane in planes for line in plane.lines for event in line.events):
-                if event.name in operations and (kind := next((k for k in kinds if event.name.startswith(k)), None)):
-                    spent[kinds[kind]].append(event.duration_ns / 1e9)
-        shares = {kind: sum(times) / whole for kind, times in spent.items()}
-        detail = ", ".join(f"{kind} {share:.0%}" for kind, share in sorted(shares.items()))
-        measure = f"{name} on f{number}: a run over its bare linear algebra, one core"
-        yield Row(measure, f"{1 / sum(shares.values()):.2g}×" if shares else "", "", f"{whole:.3g} s; {detail}")
-
-
-def _program(name: str, repeats: int, budget: int) -> Any:
+def program(name: str, repeats: int, budget: int) -> Any:
     arguments = loop._arguments(name, cec2013(10), jax.random.key(0), budget, repeats)
     return tuned(loop._run).lower(*arguments).compile().compiled
