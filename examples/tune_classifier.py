@@ -1,4 +1,4 @@
-"""Tune a scikit-learn model: named variables, on a log scale and whole."""
+"""Tune a scikit-learn model: named variables, on a log scale and whole. It needs `pip install scikit-learn`."""
 
 from sklearn.datasets import load_wine
 from sklearn.decomposition import PCA
