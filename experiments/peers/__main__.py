@@ -37,7 +37,7 @@ COMPARISONS = {
         "cec2013", 10, 1000, 51, {"lq-CMA-ES": 11, "PyBADS": 5, "DYCORS": 3} | dict.fromkeys(CHEAP, 11)
     ),
     "cec2013-d10-short": Comparison("cec2013", 10, 300, 51, {"lq-CMA-ES": 5}),
-    "cec2013-d30": Comparison("cec2013", 30, 1500, 5, {"lq-CMA-ES": 5}),
+    "cec2013-d30": Comparison("cec2013", 30, 1500, 5, {"lq-CMA-ES": 3}),
     "bbob-d5": Comparison("bbob", 5, 250, 5, {"lq-CMA-ES": 5}),
     "bbob-d20": Comparison("bbob", 20, 1000, 5, {"lq-CMA-ES": 5}),
     # The ends of the range: 10 evaluations a variable at D = 50, and 1000 at D = 2.
