@@ -2,6 +2,7 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import jax
@@ -73,14 +74,18 @@ def cores() -> Iterator[Row]:
 import jax, jgpso
 from experiments.bench import core, timing
 jax.config.update("jax_num_cpu_devices", {0})
-print(min(timing.in_turns(core.ready("A3", core.cec2013(10), 51, devices=min({0}, jax.device_count())))[0]))
+work = core.ready("A3", core.cec2013(10), 51, devices=min({0}, jax.device_count()))
+print(core.np.median(timing.in_turns(work, trials=5)))
 """
-    with tempfile.TemporaryDirectory() as cache:
-        times = [
-            [float(in_new_process("-c", script.format(n), cores=n, JAX_COMPILATION_CACHE_DIR=cache)) for n in (1, 2)]
-            for _ in range(3)
-        ]
-    yield ratio("two cores against one, A3, f10, 51 seeds", "≥ 1.7×", *np.transpose(times))
+    with tempfile.TemporaryDirectory() as cache, ThreadPoolExecutor(2) as threads:
+
+        def timed(devices: int, cores: int | None = None) -> float:
+            return float(in_new_process("-c", script.format(devices), cores=cores, JAX_COMPILATION_CACHE_DIR=cache))
+
+        times = [(timed(1, cores=1), timed(2, cores=2), np.mean(list(threads.map(timed, (1, 1))))) for _ in range(3)]
+    one, two, apart = np.transpose(times)
+    yield ratio("two cores against one, A3, f10, 51 seeds", "≥ 1.7×", one, two)
+    yield ratio("the same as two separate processes, against one", "", one, apart / 2)
 
 
 def compile_seconds(name: str) -> float:
