@@ -8,6 +8,9 @@ import time
 
 import lazy_loader
 
+from jgpso.support import moved as _moved
+
+_moved.forward()
 _IMPORTED_AT = time.time()  # a source file that is newer may not be what this process runs
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.3.0"

@@ -15,7 +15,7 @@ from rich.table import Table
 from typer import Argument, Option
 
 import jgpso
-from jgpso import compilation_cache
+from jgpso.support.compiling import compilation_cache
 
 if TYPE_CHECKING:
     import pandas as pd

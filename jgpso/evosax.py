@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import checks
 from jgpso.algorithms.populations.population import Members, Population, no_guest
+from jgpso.support import checks
+from jgpso.support.trees import select
 from jgpso.swarm.confinement import clip
 from jgpso.swarm.particles import Point, Points, Values
-from jgpso.trees import select
 
 try:
     from evosax.algorithms import algorithms

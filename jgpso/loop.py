@@ -9,19 +9,19 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import checks, seeds
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.table import suited
-from jgpso.calling import call, one_blas_thread
 from jgpso.problems import Problem
-from jgpso.programs.program import Program
-from jgpso.records.best import Best, BestFeasible, Runs, State
-from jgpso.records.fronts import FrontRuns, Fronts, FrontState
-from jgpso.records.noise import JudgedBest, JudgedFronts
-from jgpso.records.recorder import Batch, Recorder, own_search
+from jgpso.recommend.best import Best, BestFeasible, Runs, State
+from jgpso.recommend.fronts import FrontRuns, Fronts, FrontState
+from jgpso.recommend.noise import JudgedBest, JudgedFronts
+from jgpso.recommend.recorder import Batch, Recorder, own_search
+from jgpso.support import checks, seeds
+from jgpso.support.calling import call, one_blas_thread
+from jgpso.support.compiling.program import Program
+from jgpso.support.trees import as_arrays
 from jgpso.swarm.particles import Points
-from jgpso.trees import as_arrays
 
 MAX_BUDGET = 10**8
 MAX_CURVE_VALUES = 10**9

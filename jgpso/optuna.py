@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from jgpso import checks, loop
+from jgpso import loop
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.specification import Specification
-from jgpso.blackbox.variables import Choice, Integer, Real, Variable
+from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.variables import Choice, Integer, Real, Variable
 from jgpso.problems.kind import MAX_OBJECTIVES
+from jgpso.support import checks
 
 try:
     from optuna import Study

@@ -8,8 +8,9 @@ import tempfile
 
 # pytest's workers and the tests' subprocesses inherit all of this, so one run shares its caches and no others.
 if "PYTEST_XDIST_WORKER" not in os.environ:
-    os.environ["XDG_CACHE_HOME"] = tempfile.mkdtemp(prefix="jgpso-tests-")
-    atexit.register(shutil.rmtree, os.environ["XDG_CACHE_HOME"], ignore_errors=True)
+    fresh = tempfile.mkdtemp(prefix="jgpso-tests-")
+    atexit.register(shutil.rmtree, fresh, ignore_errors=True)
+    os.environ["XDG_CACHE_HOME"] = os.environ.get("JGPSO_TEST_CACHE", fresh)  # a kept one makes a second run quicker
     # XLA's older emitters compile in half the time. A release without them aborts on the flag, so try it apart.
     older_emitters = {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"} | dict(os.environ)
     trial = subprocess.run([sys.executable, "-c", "import jax; jax.devices()"], env=older_emitters, capture_output=True)
@@ -29,7 +30,7 @@ from unittest import mock
 import jax
 import pytest
 
-from jgpso.programs import background
+from jgpso.support.compiling import background
 
 
 def pytest_configure(config):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from jgpso import draw
+from jgpso.support import draw
 
 KEYS = {
     "seed 0": lambda: jax.random.key(0),

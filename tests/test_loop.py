@@ -8,8 +8,8 @@ import pytest
 import threadpoolctl
 
 import jgpso
-from jgpso import seeds
-from jgpso.calling import one_blas_thread
+from jgpso.support import seeds
+from jgpso.support.calling import one_blas_thread
 
 pytestmark = pytest.mark.usefixtures("float64")
 KEY, SWARM = jax.random.key(0), jgpso.algorithm("SPSO", particles=10)

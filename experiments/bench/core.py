@@ -16,7 +16,7 @@ from experiments.peers import calls, optimisers
 from experiments.peers.suites import plain
 from jgpso import loop
 from jgpso.problems import cec2013, rastrigin
-from jgpso.programs.program import Program
+from jgpso.support.compiling.program import Program
 
 SEEDS = {"A3": 21, "adaptive": 1}  # the same in most groups, which then share their programs
 UNRESTED = jgpso.algorithm("A3", fit_every=1)

@@ -3,7 +3,7 @@
 import sys
 
 from experiments.manual import edges, front, noise
-from jgpso import checks
+from jgpso.support import checks
 
 PARTS = {"noise": noise.publish, "edges": edges.publish, "front": front.publish}
 

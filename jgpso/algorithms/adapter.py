@@ -47,7 +47,8 @@ class Adapted(Wrapper):
         return self.base.belief(search.base, key)
 
     def _ranked(self, ranking: Ranking, values: Outputs) -> tuple[Ranking, Values]:
+        values = values[:, : self.kind.outputs] if self.kind.residuals else values
         if not self.kind.constraints:
-            return ranking, values
+            return ranking, values.reshape(len(values))
         ranking = ranking.seeing(values)
         return ranking, ranking.rank(values)

@@ -6,9 +6,10 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import checks
-from jgpso.fields import Configurable
 from jgpso.problems.kind import Kind
+from jgpso.support import checks
+from jgpso.support.fields import Configurable
+from jgpso.swarm.confinement import mirror
 from jgpso.swarm.particles import Point, Points, Values
 
 MAX_PARTICLES = 10_000
@@ -47,6 +48,11 @@ class Algorithm(Configurable):
     @abc.abstractmethod
     def design(self, key: PRNGKeyArray, dim: int) -> Points:
         """The first points to evaluate."""
+
+    def design_near(self, key: PRNGKeyArray, guess: Point, spread: Array) -> Points:
+        """The first points, when a guess is good: the guess itself, and others within about `spread` of it."""
+        steps = 2 * spread * (self.design(key, len(guess)) - 0.5)
+        return mirror(guess[None] + steps).at[0].set(guess)
 
     @abc.abstractmethod
     def start(self, key: PRNGKeyArray, points: Points, values: Values) -> Any:

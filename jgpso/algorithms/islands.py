@@ -17,8 +17,8 @@ from jgpso.gp.padding import Data
 from jgpso.problems import archive, weighting
 from jgpso.problems.kind import Kind, Outputs
 from jgpso.problems.ranking import Ranking, ranks, unsettled
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points
-from jgpso.trees import select
 
 _MAX_SWARMS = 256
 _FEWEST_PARTICLES = 5  # in a swarm that was split off another

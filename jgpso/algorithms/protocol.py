@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms.base import Algorithm, Belief
-from jgpso.precision import precise
+from jgpso.support.precision import precise
 from jgpso.swarm.particles import Point, Points, Values
 
 AWAITED = 64  # how many of the newest awaited points an algorithm is shown
@@ -32,6 +32,10 @@ def usable(values: Array) -> Array:
 
 def design(algorithm: Algorithm, key: PRNGKeyArray, dim: int) -> Points:
     return algorithm.design(jax.random.split(key)[0], dim)
+
+
+def design_near(algorithm: Algorithm, key: PRNGKeyArray, guess: Point, spread: Array) -> Points:
+    return algorithm.design_near(jax.random.split(key)[0], guess, spread)
 
 
 @precise

@@ -4,8 +4,8 @@ from typing import Any
 
 import equinox as eqx
 
-from jgpso.fields import choice, kernel, names, number, optimiser, setting, size, surrogate, switch
 from jgpso.problems.kind import Kind
+from jgpso.support.fields import choice, kernel, names, number, optimiser, setting, size, surrogate, switch
 
 __all__ = ["algorithm", "choice", "kernel", "kind", "names", "number", "optimiser", "size", "surrogate", "switch"]
 

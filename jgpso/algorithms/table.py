@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from jgpso import checks
 from jgpso.algorithms.adapter import Adapted
 from jgpso.algorithms.adaptive.algorithm import Adaptive
 from jgpso.algorithms.base import Algorithm
@@ -21,6 +20,7 @@ from jgpso.algorithms.rivals.maes import MaesExi
 from jgpso.algorithms.rivals.wta1 import Wta1
 from jgpso.algorithms.settings import names as setting_names
 from jgpso.problems.kind import Kind
+from jgpso.support import checks
 
 DEFAULT = "adaptive"
 
@@ -76,7 +76,7 @@ def resolve(given: Any, what: str = "algorithm") -> Algorithm:
 def suited(given: Any, kind: Kind, dim: int, budget: int | None) -> Algorithm:
     """The algorithm, or a wrapper around it, that takes this kind of problem, with every size settled."""
     chosen = resolve(given)
-    if not kind.plain:
+    if not kind.plain or kind.grids:
         able = chosen.for_kind(kind)
         chosen = able or (split_up(chosen).for_kind(kind) if kind.objectives > 1 else Adapted(chosen, kind=kind))
     return chosen.sized(dim, budget)

@@ -2,17 +2,18 @@
 
 from typing import Any
 
+import cloudpickle
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from jgpso import checks
-from jgpso.algorithms import stored, table
+from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
-from jgpso.blackbox import points
-from jgpso.blackbox.cheap.constraints import from_stored
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.specification import Evaluations, Specification
-from jgpso.blackbox.variables import Label, from_description
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.cheap.constraints import from_stored
+from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.space.variables import Label, from_description
+from jgpso.support import checks
 
 PICKLE_VERSION = 2
 
@@ -83,7 +84,7 @@ class Optimizer:
     def __getstate__(self) -> dict[str, Any]:
         """The arguments and the calls, which any later release can replay. The search's own state is not stored."""
         spec, campaign = self._spec, self._campaign
-        algorithm = self._algorithm if isinstance(self._algorithm, str) else stored.dumps(self._algorithm)
+        algorithm = self._algorithm if isinstance(self._algorithm, str) else cloudpickle.dumps(self._algorithm)
         arguments: dict[str, Any] = {"budget": campaign.budget, "seed": campaign.seed, "x0": campaign.x0}
         arguments |= {"known": _as_pair(campaign.known)}
         state = {"variables": spec.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
@@ -97,7 +98,7 @@ class Optimizer:
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise ValueError(f"this Optimizer has format version {state['version']}; upgrade jgpso to read it")
-        algorithm = state["algorithm"] if isinstance(state["algorithm"], str) else stored.loads(state["algorithm"])
+        algorithm = state["algorithm"] if isinstance(state["algorithm"], str) else cloudpickle.loads(state["algorithm"])
         constraints = from_stored(state["constraints"]) if "constraints" in state else ()
         bounds, calls = from_description(state["variables"]), state["calls"]
         arguments = {"algorithm": algorithm, "constraints": constraints, **state["arguments"]}

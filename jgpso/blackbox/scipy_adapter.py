@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, OptimizeResult, OptimizeWarning
 
-from jgpso import checks
-from jgpso.blackbox.driver import minimize
 from jgpso.blackbox.engine.results import STOPPED
-from jgpso.blackbox.space import Space
+from jgpso.blackbox.minimize import minimize
+from jgpso.blackbox.space.box import Space
+from jgpso.support import checks
 
 _OPTIONS = set(inspect.signature(minimize).parameters) - {"f", "budget"}
 _UNUSED = {"jac", "hess", "hessp", "bracket"}

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgpso.gp.likelihood import cholesky
-from jgpso.trees import select
+from jgpso.support.trees import select
 
 _PRICE = 1e3  # of the largest violation, in units of the objective
 _NEWTON_STEPS, _CENTRING = 25, 0.08

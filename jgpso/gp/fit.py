@@ -9,11 +9,11 @@ import optax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
-from jgpso import draw
 from jgpso.gp.kernel import Theta, first_theta, hyperparameters, theta_limits
 from jgpso.gp.likelihood import Evidence, evidence, whiten
 from jgpso.gp.padding import Data, padded, trimmed
-from jgpso.trees import select
+from jgpso.support import draw
+from jgpso.support.trees import select
 
 Judge = Callable[[Theta], tuple[Evidence, Theta]]
 

@@ -15,7 +15,7 @@ from jaxtyping import Array, Float
 from tinygp import kernels
 
 from jgpso.gp.padding import Data
-from jgpso.trees import is_numeric
+from jgpso.support.trees import is_numeric
 
 Theta = Float[Array, "parameters"]
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.gp.likelihood import cholesky
 from jgpso.gp.padding import batch_max
-from jgpso.trees import select
+from jgpso.support import draw
+from jgpso.support.trees import select
 
 _TRIES, _WIDEST, _NARROWEST = 24, 0.3, 1e-6
 

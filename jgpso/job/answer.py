@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from jgpso.blackbox.files import encoding_of
+from jgpso.blackbox.storage.files import encoding_of
 
 LONGEST_LINE = 2**20  # bytes
 

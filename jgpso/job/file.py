@@ -5,16 +5,16 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jgpso import checks
-from jgpso.blackbox.evaluation import MAX_WORKERS, time_limit
-from jgpso.blackbox.files import encoding_of
 from jgpso.blackbox.optimizer import Optimizer
-from jgpso.blackbox.variables import Choice, Integer, Real, Variable
+from jgpso.blackbox.space.variables import Choice, Integer, Real, Variable
+from jgpso.blackbox.storage.files import encoding_of
+from jgpso.blackbox.workers.evaluation import MAX_WORKERS, time_limit
 from jgpso.job import placeholders
 from jgpso.job.folder import RESERVED, File
 from jgpso.study.contenders import one_algorithm
 from jgpso.study.entries import keyed
 from jgpso.study.toml import read_table
+from jgpso.support import checks
 
 _SETTINGS = ("budget", "seed", "algorithm", "noise", "known", "workers", "timeout", "max_time", "patience")
 _TABLES = ("variables", "objectives", "outcome_constraints")

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import portalocker
 
-from jgpso.blackbox.files import atomic, make_folder
+from jgpso.blackbox.storage.files import atomic, make_folder
 from jgpso.job import answer, wrapper
 
 VARIABLES, STDOUT, STDERR, _LOCK, _VOID = "variables.json", "stdout.txt", "stderr.txt", ".lock", ".void"

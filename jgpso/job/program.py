@@ -10,10 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from jgpso.blackbox import journal, points, records
-from jgpso.blackbox.objective import Failed
-from jgpso.blackbox.outputs import Outputs
-from jgpso.blackbox.space import Space
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.storage import journal, records
+from jgpso.blackbox.workers.objective import Failed
 from jgpso.job import store
 from jgpso.job.file import Job
 from jgpso.job.folder import Ending, Folder, all_in

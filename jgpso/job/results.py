@@ -11,9 +11,9 @@ from matplotlib.figure import Figure
 from scipy.optimize import OptimizeResult
 
 import jgpso
-from jgpso.blackbox import views
-from jgpso.blackbox.files import atomic
-from jgpso.blackbox.spreadsheet import csv_bytes
+from jgpso.blackbox.storage.files import atomic
+from jgpso.blackbox.storage.spreadsheet import csv_bytes
+from jgpso.explanation import table as views
 from jgpso.job.placeholders import spelt
 from jgpso.job.program import Program
 

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 
 from scipy.optimize import OptimizeResult
 
-from jgpso import checks
-from jgpso.blackbox import driver
-from jgpso.blackbox.evaluation import MAX_WORKERS
+from jgpso.blackbox import minimize as driver
+from jgpso.blackbox.workers.evaluation import MAX_WORKERS
 from jgpso.job import file, store
 from jgpso.job.program import Broken, Program, Stopped
+from jgpso.support import checks
 
 
 class Report(NamedTuple):

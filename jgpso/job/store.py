@@ -5,7 +5,7 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from jgpso.blackbox.files import atomic, decode, exclusive, make_folder
+from jgpso.blackbox.storage.files import atomic, decode, exclusive, make_folder
 
 FORMAT, VERSION = "jgpso-job", 1
 MARK, JOURNAL, EVALUATIONS = "job.json", "journal.jsonl", "evaluations"

@@ -32,7 +32,7 @@ def main(search_path: str, timeout: str, *command: str) -> None:
             program.wait(0.1)
     code, seconds = program.poll(), time.monotonic() - began
     if code is None or _has_leftovers(program.pid):
-        from jgpso.blackbox.processes import kill_family
+        from jgpso.blackbox.workers.processes import kill_family
 
         kill_family(program.pid, _GRACE)
     if code is not None and not 0 <= code <= 128:

@@ -14,9 +14,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso import checks
 from jgpso.problems import cec_basic as basic
 from jgpso.problems.problem import Problem
+from jgpso.support import checks
 
 DIMENSIONS = (2, 5, *range(10, 101, 10))
 _SLOTS = 5

@@ -12,9 +12,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso import checks
 from jgpso.problems import formulas
 from jgpso.problems.problem import Problem
+from jgpso.support import checks
 
 _FORMULAS = (formulas.ackley, formulas.griewank, formulas.rastrigin, formulas.rosenbrock)
 

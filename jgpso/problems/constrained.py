@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from jaxtyping import Array
 
-from jgpso import checks
 from jgpso.problems.problem import Problem
+from jgpso.support import checks
 
 Returned = tuple[Array, list[Array]]
 

@@ -1,6 +1,6 @@
 """What an algorithm may know of a problem besides its dimension."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -9,8 +9,16 @@ from jaxtyping import Array, Bool, Float
 
 MAX_OBJECTIVES, MAX_CONSTRAINTS, MAX_LABELS = 6, 100, 1000
 
-# One row for each point: the objectives, then the constraints. With one output in all, a row is a bare number.
+# One row for each point: the objectives, the constraints, then any residuals. A row of one number is that bare number.
 Outputs = Float[Array, "N *outputs"]
+
+
+class Condition(NamedTuple):
+    """`axis` is active only while the choice on `parent` is active and has one of these labels."""
+
+    axis: int
+    parent: int
+    labels: tuple[int, ...]
 
 
 class Kind(eqx.Module):
@@ -25,19 +33,29 @@ class Kind(eqx.Module):
     # The labels on each axis of the cube, with 0 for a real axis; empty without any. Label j of L owns [j/L, (j+1)/L).
     choices: tuple[int, ...] = eqx.field(default=(), static=True, converter=lambda c: tuple(c) if any(c) else ())
     noise: Any = None  # the objectives' standard deviation, if the user has stated it
+    residuals: int = eqx.field(default=0, static=True)  # how many end a row; the objective is their sum of squares
+    # The values on each axis that has an order and a grid, with 0 for any other. They own cells as labels do.
+    grids: tuple[int, ...] = eqx.field(default=(), static=True, converter=lambda g: tuple(g) if any(g) else ())
+    conditions: tuple["Condition", ...] = eqx.field(default=(), static=True)  # a parent's come before its children's
 
     @property
     def outputs(self) -> int:
         return self.objectives + self.constraints
 
     @property
+    def width(self) -> int:
+        """The length of a row of values."""
+        return self.outputs + self.residuals
+
+    @property
     def plain(self) -> bool:
-        return self.outputs == 1 and not self.noisy and not self.choices
+        """One exact value, and no labels."""
+        return self.width == 1 and not self.noisy and not self.choices
 
     def split(self, values: Outputs) -> tuple[Float[Array, "N m"], Float[Array, "N c"]]:
         """The objectives and the constraints."""
-        rows = values.reshape(len(values), self.outputs)
-        return rows[:, : self.objectives], rows[:, self.objectives :]
+        rows = values.reshape(len(values), -1 if len(values) else self.outputs)
+        return rows[:, : self.objectives], rows[:, self.objectives : self.outputs]
 
     def feasible(self, values: Outputs) -> Bool[Array, "N"]:
         objectives, constraints = self.split(values)
@@ -48,9 +66,19 @@ class Kind(eqx.Module):
         return jnp.where(self.feasible(values)[:, None], self.split(values)[0], jnp.inf)
 
     def rounded(self, points: Float[Array, "*N D"]) -> Float[Array, "*N D"]:
-        """Each label's coordinate at the middle of its cell."""
-        if not self.choices:
+        """Each label and each value of a grid at the middle of its cell, and each inactive axis at its own middle."""
+        if not (self.choices or self.grids):
             return points
-        counts = np.broadcast_to(self.choices, points.shape)
+        counts = np.broadcast_to(np.add(self.choices or 0, self.grids or 0), points.shape)
         cells = jnp.asarray(np.maximum(counts, 1), points.dtype)
-        return jnp.where(counts > 0, (jnp.minimum(jnp.floor(points * cells), cells - 1) + 0.5) / cells, points)
+        index = jnp.minimum(jnp.floor(points * cells), cells - 1)
+        if self.conditions:
+            active = self._active(index)
+            points, index = jnp.where(active, points, 0.5), jnp.where(active, index, cells // 2)
+        return jnp.where(counts > 0, (index + 0.5) / cells, points)
+
+    def _active(self, index: Float[Array, "*N D"]) -> Bool[Array, "*N D"]:
+        active = list(jnp.ones((index.shape[-1], *index.shape[:-1]), bool))
+        for axis, parent, labels in self.conditions:
+            active[axis] &= active[parent] & jnp.isin(index[..., parent], jnp.array(labels, index.dtype))
+        return jnp.stack(active, axis=-1)

@@ -11,10 +11,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jgpso import checks, draw
 from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_LABELS, MAX_OBJECTIVES, Kind
+from jgpso.support import checks, draw
+from jgpso.support.trees import is_numeric
 from jgpso.swarm.confinement import clip
-from jgpso.trees import is_numeric
 
 Function = Callable[..., Any]
 

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso import checks
 from jgpso.problems.kind import MAX_OBJECTIVES
 from jgpso.problems.problem import Problem
+from jgpso.support import checks
 
 _FRONT_POINTS = 1000
 

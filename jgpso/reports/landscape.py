@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from jgpso import loop
 from jgpso.algorithms.base import Algorithm
 from jgpso.problems import Problem
-from jgpso.records.best import State
+from jgpso.recommend.best import State
 
 _GRID = 80
 _MARKS: dict[str, dict[str, Any]] = {

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import pandas as pd
 
-from jgpso import checks
 from jgpso.reports import curves, figures
 from jgpso.study.store import Folder, Record, has_fronts, kind_of, lowest
+from jgpso.support import checks
 
 FLOOR = 1e-8  # as in the CEC competitions, smaller errors count as solved
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jgpso.blackbox.spreadsheet import csv_bytes
+from jgpso.blackbox.storage.spreadsheet import csv_bytes
 
 _LONG_HEADING, _LONG_TEXT = 12, 24  # in letters
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {

@@ -5,13 +5,13 @@ import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 
-from jgpso import checks
-from jgpso.blackbox.pool import Pool
-from jgpso.blackbox.remote import Carrier, WorkerDied, carried
+from jgpso.blackbox.workers.pool import Pool
+from jgpso.blackbox.workers.remote import Carrier, WorkerDied, carried
 from jgpso.study.compute import compute, compute_packed
 from jgpso.study.file import Cell
 from jgpso.study.references import Modules
 from jgpso.study.store import Outcome
+from jgpso.support import checks
 
 Results = Iterator[tuple[Cell, Outcome | Exception]]
 Backend = Callable[[Iterable[Cell]], Results]

@@ -14,8 +14,8 @@ import numpy as np
 from jgpso import loop
 from jgpso.algorithms.base import Algorithm
 from jgpso.problems import Problem
-from jgpso.records.best import Runs
-from jgpso.records.fronts import FrontRuns
+from jgpso.recommend.best import Runs
+from jgpso.recommend.fronts import FrontRuns
 from jgpso.study.store import Outcome, versions
 
 

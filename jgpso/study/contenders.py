@@ -7,12 +7,12 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jgpso import checks
 from jgpso.algorithms import settings, table
 from jgpso.algorithms.base import Algorithm
 from jgpso.study import entries
 from jgpso.study.entries import Settings
 from jgpso.study.references import Modules, is_reference
+from jgpso.support import checks
 
 
 class Contender(NamedTuple):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from jgpso import checks
+from jgpso.support import checks
 
 Settings = dict[str, Any]  # plain values, and tables of them with a name
 Place = tuple[str, ...]  # the keys that lead to a setting

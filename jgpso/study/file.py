@@ -10,12 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgpso import checks, loop
+from jgpso import loop
 from jgpso.study.contenders import Contender, contenders
 from jgpso.study.entries import keyed, listed
 from jgpso.study.references import Modules
 from jgpso.study.subjects import Subject, subjects
 from jgpso.study.toml import read_table
+from jgpso.support import checks
 
 DEFAULTS = {"dim": 10, "budget": 1000, "repeats": 51, "seed": 0}
 

@@ -10,7 +10,7 @@ from typing import Any, Self
 
 import cloudpickle
 
-from jgpso import checks
+from jgpso.support import checks
 
 
 def is_reference(value: Any) -> bool:

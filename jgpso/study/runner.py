@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import loky
 
-from jgpso.blackbox.progress import bar
+from jgpso.blackbox.engine.progress import bar
 from jgpso.study import file
 from jgpso.study.backends import backend
 from jgpso.study.compute import precision, split_cpu

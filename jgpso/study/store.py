@@ -23,8 +23,8 @@ import numpy as np
 import pandas as pd
 
 import jgpso
-from jgpso.blackbox.files import atomic, exclusive, make_folder
-from jgpso.blackbox.spreadsheet import csv_bytes
+from jgpso.blackbox.storage.files import atomic, exclusive, make_folder
+from jgpso.blackbox.storage.spreadsheet import csv_bytes
 from jgpso.study import hypervolume
 from jgpso.study.references import is_reference
 

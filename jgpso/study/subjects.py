@@ -5,11 +5,12 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from jgpso import checks, problems
+from jgpso import problems
 from jgpso.problems import Problem, cec, constrained, tradeoffs
 from jgpso.study import entries
 from jgpso.study.entries import Settings
 from jgpso.study.references import Modules, is_reference
+from jgpso.support import checks
 
 Maker = Callable[..., Any]  # a function of the dimension and the settings
 

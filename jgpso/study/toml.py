@@ -8,7 +8,7 @@ import unicodedata
 from pathlib import Path
 from typing import Any
 
-from jgpso.blackbox.files import decode
+from jgpso.blackbox.storage.files import decode
 
 _STRING = r'"""(?:\\.|[^\\])*?"{3,5}|' r"'''.*?'{3,5}|" r'"(?:\\.|[^"\\\n])*"|' r"'[^'\n]*'"
 _FENCE = r"^[^\S\n]*(?:`{3,}|~{3,})[^\S\n]*\w*[^\S\n]*$"

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.fields import Configurable
+from jgpso.support.fields import Configurable
 from jgpso.swarm.particles import Point, Points, Values
 
 

@@ -10,10 +10,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jgpso import draw, fields
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale
-from jgpso.precision import precise
+from jgpso.support import draw, fields
+from jgpso.support.precision import precise
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.training import prediction, training_data, unscaled
 from jgpso.swarm.particles import Point, Points, Values

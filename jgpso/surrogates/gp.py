@@ -6,13 +6,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
-from jgpso import fields
 from jgpso.gp.fit import OPTIMISERS, fit, zero_mean
 from jgpso.gp.kernel import Theta, first_theta, hyperparameters, paper_kernel
 from jgpso.gp.likelihood import Evidence
 from jgpso.gp.memory import empty
 from jgpso.gp.posterior import Posterior, condition
-from jgpso.precision import precise
+from jgpso.support import fields
+from jgpso.support.precision import precise
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.training import by_given_row, prediction, training_data, unscaled
 from jgpso.swarm.particles import Point, Points, Values

@@ -8,15 +8,15 @@ import jax.numpy as jnp
 import optax
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw, fields
 from jgpso.gp.likelihood import Matrix, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale
-from jgpso.precision import precise
+from jgpso.support import draw, fields
+from jgpso.support.precision import precise
+from jgpso.support.trees import select
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.training import prediction, training_data, unscaled
 from jgpso.swarm.particles import Point, Points, Values
-from jgpso.trees import select
 
 _OPTIMISERS = {"adam": optax.adam(0.02, b2=0.99)}
 _COLD_FACTOR = 8

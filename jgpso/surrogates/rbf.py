@@ -6,12 +6,12 @@ import jax.numpy as jnp
 from jax.scipy.linalg import lu_solve
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import fields
 from jgpso.gp.kernel import Euclidean
 from jgpso.gp.memory import empty
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale
-from jgpso.precision import precise
+from jgpso.support import fields
+from jgpso.support.precision import precise
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.interpolation import Interpolant, interpolate
 from jgpso.surrogates.training import by_given_row, prediction, training_data, unscaled

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import fields
+from jgpso.support import fields
 from jgpso.surrogates.base import Surrogate
 from jgpso.swarm.particles import Point, Points, Values
 

@@ -6,7 +6,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from jgpso import checks, fields
+from jgpso.support import checks, fields
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.forest import Forest
 from jgpso.surrogates.gp import GP

@@ -5,8 +5,8 @@ from jaxtyping import Array
 
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale, standardised
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Points, Values
-from jgpso.trees import select
 
 
 def unscaled() -> Scale:

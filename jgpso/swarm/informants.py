@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Int, PRNGKeyArray
 
-from jgpso import draw
+from jgpso.support import draw
 from jgpso.swarm.particles import Values
 
 Links = Bool[Array, "receiver informant"]

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jgpso import draw
+from jgpso.support import draw
 
 Pulls = Sequence[Float[Array, "*N D"]]
 

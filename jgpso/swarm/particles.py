@@ -5,7 +5,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jgpso import draw
+from jgpso.support import draw
 
 Point = Float[Array, "D"]
 Points = Float[Array, "N D"]

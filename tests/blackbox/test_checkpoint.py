@@ -17,7 +17,7 @@ import numpy as np
 import pytest
 
 import jgpso
-from jgpso.blackbox.pool import WorkerDied
+from jgpso.blackbox.workers.pool import WorkerDied
 
 BOX, BUDGET = [(-1, 1)] * 3, 80
 SAMPLE = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"

@@ -16,9 +16,9 @@ import jax
 import psutil
 import pytest
 
-from jgpso.blackbox import evaluation
-from jgpso.blackbox.pool import Pool, WorkerDied
-from jgpso.blackbox.progress import bar
+from jgpso.blackbox.engine.progress import bar
+from jgpso.blackbox.workers import evaluation
+from jgpso.blackbox.workers.pool import Pool, WorkerDied
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a shell and process groups")
 

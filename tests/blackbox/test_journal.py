@@ -16,10 +16,10 @@ import pytest
 
 import jgpso
 from jgpso import Choice, Integer
-from jgpso.blackbox import journal
-from jgpso.blackbox.objective import Outcome
-from jgpso.blackbox.outputs import Outputs
-from jgpso.blackbox.space import Space
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.storage import journal
+from jgpso.blackbox.workers.objective import Outcome
 
 DATA = Path(__file__).parents[1] / "data"
 BOUNDS = {"x": (0, 1), "label": Choice(['a}"', "é", 1, 1.0, True, None]), "width": Integer(1, 99, log=True)}
@@ -197,7 +197,7 @@ def test_a_file_system_without_locks_gets_a_warning(path, lines, monkeypatch):
 
 FORKING = """
 import os, pathlib, sys
-from jgpso.blackbox.files import exclusive
+from jgpso.blackbox.storage.files import exclusive
 with exclusive(pathlib.Path(sys.argv[1]), ""):
     if not os.fork():
         print("forked", flush=True)

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jgpso
-from jgpso.blackbox import objective
+from jgpso.blackbox.workers import objective
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 BOX, NAMED = [(-1, 1)] * 3, dict.fromkeys("abc", (-1, 1))

@@ -11,9 +11,9 @@ from scipy import optimize
 
 import jgpso
 from jgpso import Choice, Integer, Real
-from jgpso.blackbox import points
-from jgpso.blackbox.space import Space
-from jgpso.blackbox.spreadsheet import csv_bytes
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.storage.spreadsheet import csv_bytes
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 LOOKALIKES = [1, 1.0, "1", True, None, "=A1"]

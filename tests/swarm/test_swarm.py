@@ -7,8 +7,8 @@ import pytest
 from scipy import linalg, stats
 
 import jgpso
-from jgpso import draw
 from jgpso.algorithms.rivals.inner import swarm_search
+from jgpso.support import draw
 from jgpso.swarm import metric, moves
 from jgpso.swarm.confinement import mirror
 from jgpso.swarm.informants import best_informants, draw_links

@@ -9,7 +9,6 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.adaptive import axes, model, prior, restarts, sampling, widest
 from jgpso.algorithms.adaptive.draws import Mover
@@ -20,8 +19,9 @@ from jgpso.algorithms.adaptive.survey import Survey, Surveyor
 from jgpso.algorithms.adaptive.turn import Awaited, Turn, next_turn
 from jgpso.algorithms.base import MAX_MEMORY, Algorithm, Belief
 from jgpso.problems.kind import Kind, Outputs
+from jgpso.support import draw
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points, latin_hypercube
-from jgpso.trees import select
 
 _FAR_OUTSIDE = 1e12
 
@@ -68,8 +68,8 @@ class Adaptive(Algorithm):
     remember: bool = settings.switch(True)
     kind: Kind = settings.kind()
 
-    def for_kind(self, kind: Kind) -> Self:
-        return dataclasses.replace(self, kind=kind)
+    def for_kind(self, kind: Kind) -> Self | None:
+        return None if kind.residuals else dataclasses.replace(self, kind=kind)
 
     def sized(self, dim: int, budget: int | None) -> Self:
         kind, evaluations = self.kind, budget or 100 * dim

@@ -9,10 +9,10 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms.adaptive import axes
 from jgpso.algorithms.adaptive.neighbourhood import Neighbourhood
 from jgpso.problems.kind import Kind
+from jgpso.support import draw
 from jgpso.swarm.confinement import clip
 from jgpso.swarm.moves import componentwise
 

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms.adaptive import lowest, widest
 from jgpso.algorithms.adaptive.draws import Guides, Mover
 from jgpso.algorithms.adaptive.episode import Episode
@@ -14,9 +13,10 @@ from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.algorithms.adaptive.turn import Awaited, Turn
 from jgpso.problems.front import Front, empty_front
 from jgpso.problems.ranking import ranks
+from jgpso.support import draw
+from jgpso.support.trees import select
 from jgpso.swarm.confinement import clip
 from jgpso.swarm.particles import Particles, Points, launch
-from jgpso.trees import select
 
 _LONE_JUMPS = 0.3  # a lone particle must make other moves too
 _RELIABLE = 0.2  # a leave-one-out error, in standard deviations

@@ -13,8 +13,8 @@ from jgpso.algorithms.adaptive.survey import Survey, Surveyor
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.problems.ranking import first_in_rank
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Point
-from jgpso.trees import select
 
 _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
 _MARGINS = 1.5, 2.0  # standard deviations, on an objective and on a constraint

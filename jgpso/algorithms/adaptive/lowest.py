@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms.adaptive import axes, draws, jump
 from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.algorithms.adaptive.turn import Awaited, Turn
 from jgpso.gp.acquisition import log_expected_improvement
+from jgpso.support import draw
 
 _MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constraints, in turn
 _HOPE = 1.6  # times κ: the factor on the deviation in the expected improvement

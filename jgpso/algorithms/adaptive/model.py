@@ -18,7 +18,7 @@ from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.algorithms.adaptive.prior import Prior
 from jgpso.gp.kernel import Theta
 from jgpso.gp.posterior import Posterior
-from jgpso.trees import select
+from jgpso.support.trees import select
 
 OPTIMISERS = {
     "adam": optax.adam(1.0, b1=0.5, b2=0.8),  # it must forget fast, because its target moves

@@ -11,9 +11,9 @@ from jgpso.algorithms.adaptive.neighbourhood import around
 from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
+from jgpso.support.trees import select
 from jgpso.swarm import metric
 from jgpso.swarm.metric import Metric
-from jgpso.trees import select
 
 _NEAR = 5.5  # points for each variable, and for one more
 _CLEAR, _DROWNED = 0.2, 0.5  # leave-one-out errors between which noise comes to hide the signal

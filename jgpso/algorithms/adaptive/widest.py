@@ -9,12 +9,12 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms.adaptive import jump
 from jgpso.algorithms.adaptive.neighbourhood import Neighbourhood
 from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.algorithms.adaptive.turn import Turn
 from jgpso.problems.front import Front
+from jgpso.support import draw
 from jgpso.swarm.particles import Point
 
 _DIRECTIONS, _CLIMB_CALLS = 256, 10

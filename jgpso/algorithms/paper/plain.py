@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES, Algorithm
+from jgpso.support import draw
 from jgpso.swarm.confinement import clip, rebound
 from jgpso.swarm.informants import Links, best_informants, draw_links
 from jgpso.swarm.moves import MOVES

@@ -7,10 +7,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES
 from jgpso.algorithms.populations.population import Population
+from jgpso.support import draw
 from jgpso.swarm.particles import Point, Points, Values
 
 _BEES_TO_A_SCOUT, _ELITE_RECRUITS = 5, 3

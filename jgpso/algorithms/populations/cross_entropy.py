@@ -5,12 +5,12 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.populations.population import Members, Population, no_guest
+from jgpso.support import draw
+from jgpso.support.trees import select
 from jgpso.swarm.confinement import clip, mirror
 from jgpso.swarm.particles import Point, Points, Values
-from jgpso.trees import select
 
 
 class CrossEntropySearch(NamedTuple):

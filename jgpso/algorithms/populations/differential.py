@@ -3,10 +3,10 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES
 from jgpso.algorithms.populations.population import Members, Population
+from jgpso.support import draw
 from jgpso.swarm.particles import Point, Points, Values
 
 

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import checks
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
@@ -15,6 +14,7 @@ from jgpso.algorithms.wrapper import Wrapper
 from jgpso.gp import memory
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale, modellable
+from jgpso.support import checks
 from jgpso.surrogates.fitted import Fitted
 from jgpso.swarm.particles import Point, Points, Values
 

@@ -5,9 +5,9 @@ from typing import ClassVar, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES, Algorithm
+from jgpso.support import draw
 from jgpso.swarm.particles import Point, Points, Values
 
 

@@ -8,7 +8,6 @@ from jax.scipy.special import log_ndtr
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
@@ -19,6 +18,7 @@ from jgpso.gp.kernel import Euclidean
 from jgpso.gp.memory import best_first
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable
+from jgpso.support import draw
 from jgpso.surrogates.fitted import Fitted
 from jgpso.swarm.particles import Point, Points, Values
 

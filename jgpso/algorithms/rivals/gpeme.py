@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.rivals import kriging
 from jgpso.algorithms.rivals.archived import Archived
@@ -15,6 +14,7 @@ from jgpso.gp.kernel import Theta
 from jgpso.gp.memory import best_first
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable
+from jgpso.support import draw
 from jgpso.swarm.particles import Points, Values
 
 _TRAINING = 100

@@ -6,15 +6,15 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.rivals.archived import Archived
 from jgpso.algorithms.rivals.ensemble import ensemble
 from jgpso.algorithms.rivals.inner import swarm_search
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable
+from jgpso.support import draw
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points, Values
-from jgpso.trees import select
 
 _ROUNDS = 3
 _STAGES = 1 + 2 * _ROUNDS  # the child, its rounds on the ensemble, then its rounds on the quadratic

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
+from jgpso.support import draw
 from jgpso.swarm.confinement import mirror
 from jgpso.swarm.moves import componentwise
 from jgpso.swarm.particles import Particles, Point, latin_hypercube, launch

@@ -7,7 +7,6 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso import draw
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES
 from jgpso.algorithms.rivals import kriging
@@ -16,8 +15,9 @@ from jgpso.gp.acquisition import expected_improvement
 from jgpso.gp.kernel import Theta
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable
+from jgpso.support import draw
+from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points, Values
-from jgpso.trees import select
 
 _FIRST_STEP = 0.05
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import jax
 
-from jgpso.calling import one_blas_thread
+from jgpso.support.calling import one_blas_thread
 
 
 @contextlib.contextmanager

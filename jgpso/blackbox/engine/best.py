@@ -7,11 +7,11 @@ import numpy as np
 from jgpso.algorithms.adaptive import judge
 from jgpso.blackbox.engine.arithmetic import scope
 from jgpso.blackbox.engine.repeats import mean_and_deviation
-from jgpso.blackbox.specification import Evaluations, Specification
+from jgpso.blackbox.space.specification import Evaluations, Specification
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
-from jgpso.programs.program import Program
-from jgpso.trees import as_arrays
+from jgpso.support.compiling.program import Program
+from jgpso.support.trees import as_arrays
 
 _CAPACITIES = 64, 256, 1024, 4096  # few, because each is compiled
 _FEWEST_FOR_A_MODEL = 3  # values. Until then the verdict is what was seen.

@@ -5,20 +5,21 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from jgpso import checks, loop
+from jgpso import loop
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm
-from jgpso.blackbox import points
-from jgpso.blackbox.cheap.repair import Repair
 from jgpso.blackbox.engine import best, results
 from jgpso.blackbox.engine.ledger import Ledger
 from jgpso.blackbox.engine.novelty import Novelty
 from jgpso.blackbox.engine.proposer import Origin, Proposal, Proposer, Source
 from jgpso.blackbox.engine.repeats import Repeats
 from jgpso.blackbox.engine.search import Search
-from jgpso.blackbox.known import read_known
-from jgpso.blackbox.specification import Evaluations, Specification
-from jgpso.blackbox.warning import warn
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.cheap.repair import Repair
+from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.storage.known import read_known
+from jgpso.support import checks
+from jgpso.support.warning import warn
 
 
 class Campaign:

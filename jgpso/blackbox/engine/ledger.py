@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from jgpso.blackbox import points
 from jgpso.blackbox.engine.proposer import Origin
-from jgpso.blackbox.space import Space
-from jgpso.blackbox.specification import Evaluations
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.specification import Evaluations
 
 
 class Ledger:

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from jgpso.blackbox.cheap.region import Region
-from jgpso.blackbox.cheap.repair import Repair
+from jgpso.blackbox.space.cheap.region import Region
+from jgpso.blackbox.space.cheap.repair import Repair
 
 _NEARBY_ATTEMPTS, _DISTANT_ATTEMPTS = 200, 20
 _LISTED = 200_000  # the most points of a finite space that are gone through one by one

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.best import Best
-from jgpso.blackbox.specification import Evaluations, Specification
-from jgpso.blackbox.variables import Choice
+from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.space.variables import Choice
 
 NOTHING_FINITE, INTERRUPTED, INFEASIBLE = 1, 2, 3
 STOPPED = 99  # SciPy's status for a run that its callback ended

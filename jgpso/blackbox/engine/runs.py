@@ -11,10 +11,10 @@ from scipy.optimize import OptimizeResult
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.notes import Notes
 from jgpso.blackbox.engine.stopping import Stopping
-from jgpso.blackbox.evaluation import Evaluate
-from jgpso.blackbox.journal import Journal
-from jgpso.blackbox.objective import Outcome
-from jgpso.blackbox.specification import Evaluations
+from jgpso.blackbox.space.specification import Evaluations
+from jgpso.blackbox.storage.journal import Journal
+from jgpso.blackbox.workers.evaluation import Evaluate
+from jgpso.blackbox.workers.objective import Outcome
 
 
 class Run:

@@ -10,9 +10,9 @@ from jgpso.algorithms import protocol, table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.arithmetic import on_cpu_in_float64, scope
 from jgpso.problems.kind import Kind
-from jgpso.programs import background
-from jgpso.programs.program import Program
-from jgpso.trees import as_arrays
+from jgpso.support.compiling import background
+from jgpso.support.compiling.program import Program
+from jgpso.support.trees import as_arrays
 
 _CHUNK = 64  # points that one call observes
 _BRIEF = 2000  # up to this budget × dim, optimising the programs would take longer than it saves

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from jgpso import checks
 from jgpso.blackbox.engine.best import Best
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.results import STOPPED
 from jgpso.blackbox.engine.standing import Standing
+from jgpso.support import checks
 
 Ending = dict[str, Any]  # fields of the result. It is empty while the run goes on.
 

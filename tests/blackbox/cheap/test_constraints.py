@@ -9,8 +9,8 @@ from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import jgpso
 from jgpso import Choice, Integer, Real
-from jgpso.blackbox.cheap.repair import Repair
-from jgpso.blackbox.specification import Specification
+from jgpso.blackbox.space.cheap.repair import Repair
+from jgpso.blackbox.space.specification import Specification
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 BOX = [(-1, 1)] * 3
@@ -137,7 +137,7 @@ def test_more_inequalities_than_an_algorithm_can_hear_are_all_met():
     ],
 )
 def test_bad_constraints_are_refused_before_any_evaluation(constraints, message, monkeypatch):
-    monkeypatch.setattr("jgpso.blackbox.cheap.repair._GENERATIONS", 10)
+    monkeypatch.setattr("jgpso.blackbox.space.cheap.repair._GENERATIONS", 10)
     with pytest.raises((ValueError, TypeError), match=message):
         minimize(lambda x: pytest.fail("f was called"), [(-1, 1), Integer(0, 5), (-1, 1)], constraints)
 

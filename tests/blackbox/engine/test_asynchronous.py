@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import jgpso
-from jgpso.blackbox import driver, objective
+from jgpso.blackbox import minimize as driver
 from jgpso.blackbox.engine import stopping
+from jgpso.blackbox.workers import objective
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 BOX = [(-1, 1)] * 3

@@ -1,0 +1,1 @@
+"""What a user says of the problem: variables, points, outputs and cheap constraints."""

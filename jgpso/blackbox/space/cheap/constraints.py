@@ -1,0 +1,162 @@
+"""Cheap constraints on the point, read from SciPy's three forms."""
+
+import reprlib
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import cloudpickle
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+from jgpso.blackbox.space.box import Space
+from jgpso.support import checks
+
+TOLERANCE = 1e-9  # of equalities. Inequalities have none.
+_ROUNDING = 1e-14  # of the sum of a linear equality's terms, for when that is too large for the tolerance
+_FORMS = "a LinearConstraint, a NonlinearConstraint or a dict with 'type' and 'fun'"
+
+
+class Linear(NamedTuple):
+    """`matrix @ x` against `limits`."""
+
+    matrix: np.ndarray
+    limits: np.ndarray
+
+
+class _Rows(NamedTuple):
+    """low ≤ function(x) ≤ high."""
+
+    function: Callable[[np.ndarray], Any] | np.ndarray  # or a matrix
+    low: np.ndarray
+    high: np.ndarray
+
+
+class Constraints:
+    """`equalities` are all of them, since only linear ones are taken. `inequalities` are only the linear ones."""
+
+    def __init__(self, space: Space, given: Any) -> None:
+        listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        names = [f"constraints[{i}]" for i in range(len(listed))]
+        self._all = [_read(space, name, entry) for name, entry in zip(names, listed, strict=True)]
+        named = zip(names, self._all, strict=True)
+        self.equalities = _stacked(space, [_equalities(space, name, r) for name, r in named if (r.low == r.high).any()])
+        self.inequalities = _stacked(space, [_inequalities(*rows) for rows in self._all if not callable(rows.function)])
+        self._low = np.concatenate([[], *(rows.low for rows in self._all)])
+        self._high = np.concatenate([[], *(rows.high for rows in self._all)])
+        self._equal = self._low == self._high
+        self._floored, self._capped = np.isfinite(self._low) & ~self._equal, np.isfinite(self._high) & ~self._equal
+        self.count = int(self._floored.sum() + self._capped.sum())
+
+    def __bool__(self) -> bool:
+        return bool(self._all)
+
+    def at(self, x: np.ndarray) -> tuple[np.ndarray, float]:
+        """The `count` inequalities, met at or below 0, and how far off the equalities are, or 0. NaN is broken."""
+        with np.errstate(all="ignore"):
+            values = np.concatenate([[], *(_values(rows.function, x) for rows in self._all)])
+            excess = np.concatenate([(self._low - values)[self._floored], (values - self._high)[self._capped]])
+            off = np.abs(values - self._low)[self._equal]
+        within = off <= np.maximum(TOLERANCE, _ROUNDING * (np.abs(self.equalities.matrix) @ np.abs(x)))
+        return np.where(np.isnan(excess), np.inf, excess), np.fmin(off[~within], np.inf).max(initial=0)
+
+    def violation(self, x: np.ndarray) -> float:
+        excess, off = self.at(x)
+        return excess.max(initial=off)
+
+    def stored(self) -> bytes:
+        """Without SciPy's classes, whose paths are private."""
+        return cloudpickle.dumps([tuple(rows) for rows in self._all])
+
+
+def from_stored(stored: bytes) -> list[LinearConstraint | NonlinearConstraint]:
+    rows = cloudpickle.loads(stored)
+    return [(NonlinearConstraint if callable(f) else LinearConstraint)(f, low, high) for f, low, high in rows]
+
+
+def _read(space: Space, name: str, entry: Any) -> _Rows:
+    function: Any
+    if isinstance(entry, LinearConstraint):
+        function = np.array(entry.A.toarray() if sparse.issparse(entry.A) else entry.A, float)
+        if function.shape[1] != len(space.low) or not np.isfinite(function).all():
+            raise ValueError(f"{name} must have a finite column for each of {len(space.low)} variables; got {entry.A}")
+        low, high = entry.lb, entry.ub
+    elif isinstance(entry, NonlinearConstraint) and callable(entry.fun):
+        function, low, high = entry.fun, entry.lb, entry.ub
+    elif isinstance(entry, Mapping) and callable(entry.get("fun")):
+        fun, args = entry["fun"], tuple(entry.get("args", ()))
+        is_equality = checks.one_of(f"type of {name}", entry.get("type"), ("eq", "ineq")) == "eq"
+        function, low, high = lambda x: fun(x, *args), 0, 0 if is_equality else np.inf
+    else:
+        raise TypeError(f"{name} must be {_FORMS}; got {reprlib.repr(entry)}")
+    with np.errstate(all="ignore"):
+        count = len(_values(function, space.from_unit(np.full(space.dim, 0.5))))
+    try:
+        lows, highs = (np.broadcast_to(np.array(limit, float), count) for limit in (low, high))
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must have limits for its {count} values; got {low!r} and {high!r}") from None
+    if not ((lows <= highs) & (lows < np.inf) & (highs > -np.inf)).all():
+        raise ValueError(f"{name} must have lb at most ub, with ±inf for no limit; got {low!r} and {high!r}")
+    return _Rows(function, lows, highs)
+
+
+def _values(function: Any, x: np.ndarray) -> np.ndarray:
+    if not callable(function):
+        return function @ x
+    try:
+        values = np.asarray(returned := function(x.copy()))
+    except Exception as error:
+        error.add_note(
+            f"A function in constraints raised this at {x.tolist()}. Such a function gets the vector, also with named "
+            "bounds, and is called anywhere in the box; where it has no value, it can return NaN."
+        )
+        raise
+    if values.dtype.kind not in "iuf":  # False would count as 0, which is met
+        raise TypeError(f"a function in constraints must return real numbers; it returned {reprlib.repr(returned)}")
+    return values.astype(float).ravel()
+
+
+def _inequalities(matrix: Any, low: np.ndarray, high: np.ndarray) -> Linear:
+    floored, capped = np.isfinite(low) & (low < high), np.isfinite(high) & (low < high)
+    return Linear(np.vstack([-matrix[floored], matrix[capped]]), np.concatenate([-low[floored], high[capped]]))
+
+
+def _equalities(space: Space, name: str, rows: _Rows) -> Linear:
+    equal = rows.low == rows.high
+    if callable(rows.function):
+        matrix, offsets = _as_affine(space, name, lambda x: _values(rows.function, x)[equal])
+    else:
+        matrix, offsets = rows.function[equal], np.zeros(equal.sum())
+    for i in np.flatnonzero(space.is_whole & space.is_free & matrix.any(axis=0)):
+        raise ValueError(
+            f"{name} is an equality on variable {space.columns[i]}, which is {space.variables[i]}; equalities take "
+            "real variables only, so compute one variable from the others inside f, and bound it by inequalities"
+        )
+    return Linear(matrix, rows.low[equal] - offsets)
+
+
+def _as_affine(space: Space, name: str, function: Callable[[np.ndarray], np.ndarray]) -> Linear:
+    """The matrix and the offsets of a function that is linear, as that of `sum(x) - 1` is."""
+    free, widths = space.is_free, space.high - space.low
+    xs = space.low + widths * np.random.default_rng(0).random((2 * len(widths) + 30, len(widths)))
+    xs = np.where(space.is_whole, np.round(xs), xs)
+    shares = np.column_stack([(xs - space.low)[:, free] / widths[free], np.ones(len(xs))])
+    with np.errstate(all="ignore"):
+        values = np.array([function(x) for x in xs])
+        slopes = np.linalg.pinv(shares) @ values
+        negligible = 1e-11 * np.abs(values).max(axis=0) + TOLERANCE / 10
+        is_linear = (np.abs(shares @ slopes - values) <= negligible).all()
+    if not is_linear:
+        raise ValueError(
+            f"{name} is an equality that is not linear, in float64; solve it for one variable inside f, or allow a "
+            "tolerance, as in NonlinearConstraint(h, -1e-3, 1e-3)"
+        )
+    matrix = np.zeros((values.shape[1], len(widths)))
+    is_rounding = np.abs(slopes[:-1]) <= 1e-12 * np.abs(slopes).max(axis=0)
+    matrix[:, free] = np.where(is_rounding, 0, slopes[:-1]).T / widths[free]
+    return Linear(matrix, slopes[-1] - matrix @ space.low)
+
+
+def _stacked(space: Space, parts: list[Linear]) -> Linear:
+    parts = [Linear(np.empty((0, len(space.low))), np.empty(0)), *parts]
+    return Linear(np.vstack([part.matrix for part in parts]), np.concatenate([part.limits for part in parts]))

@@ -1,0 +1,91 @@
+"""Feasible points of the cube: the nearest to a proposal, or one at random. Any cheap constraints will do."""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import optimize
+
+from jgpso.blackbox.space.cheap.projection import projected
+from jgpso.blackbox.space.cheap.region import Region
+
+_ANCHORS = 32
+_DRAWS, _PROJECTIONS, _GENERATIONS = 1000, 24, 300  # the bounded search for a first feasible point
+_HALVINGS, _SHRINKS, _LONGEST_WALK, _LUCKY_DRAWS = 44, 30, 100, 20
+
+
+class Repair:
+    """It holds some anchors, which are feasible points spread over the region. `hints` may lead to the first."""
+
+    def __init__(self, region: Region, seed: int, hints: Sequence[np.ndarray]) -> None:
+        self._region, self._dim = region, region.cube.dim
+        self._whole = region.cube.is_whole[region.cube.axes]
+        self._resolution = region.cube.cells(region.cube.high) / 16  # 0 on real axes
+        if region.constraints:
+            rng = np.random.default_rng(seed)
+            self._anchors = self._first_anchors(rng, hints)
+            if len(self._anchors) < _ANCHORS:  # these lie on the boundary, and lead nowhere along it
+                starts = itertools.islice(itertools.cycle(self._anchors), _ANCHORS)
+                self._anchors = np.array([self._walked(start, rng) for start in starts])
+
+    def nearest(self, target: np.ndarray) -> np.ndarray:
+        if (found := projected(self._region, target)) is not None:
+            return found
+        # Without slopes, go from an anchor as far towards the target as is feasible, then each whole number alone.
+        found = self._edge(self._anchors[np.argmin(np.linalg.norm(self._anchors - target, axis=1))], target)
+        for axis in np.flatnonzero(self._whole):
+            found = self._edge(found, np.where(np.arange(self._dim) == axis, target, found))
+        nearer = projected(self._region, np.where(self._whole, found, target)) if self._whole.any() else None
+        return found if nearer is None else nearer
+
+    def scattered(self, rng: np.random.Generator) -> np.ndarray:
+        """About uniform over the region, however small that is."""
+        lucky = next(filter(self._region.admits, rng.random((_LUCKY_DRAWS, self._dim))), None)
+        return self._walked(rng.choice(self._anchors), rng) if lucky is None else lucky
+
+    def _first_anchors(self, rng: np.random.Generator, hints: Sequence[np.ndarray]) -> np.ndarray:
+        region, draws = self._region, rng.random((_DRAWS, self._dim))
+        found = list(itertools.islice(filter(region.admits, draws), _ANCHORS))
+        if len(found) < _ANCHORS:
+            starts = [*hints[:_PROJECTIONS], *draws[:_PROJECTIONS], np.zeros(self._dim), np.ones(self._dim)]
+            projections = (projected(region, start) for start in starts)
+            found += itertools.islice((unit for unit in projections if unit is not None), _ANCHORS // 4)
+        return np.array(found or [self._evolved(rng, draws[:_ANCHORS])])
+
+    def _evolved(self, rng: np.random.Generator, population: np.ndarray) -> np.ndarray:
+        def is_feasible(intermediate_result: optimize.OptimizeResult) -> bool:
+            return intermediate_result.fun == 0
+
+        settings = {"maxiter": _GENERATIONS, "tol": 0, "polish": False, "init": population, "callback": is_feasible}
+        best = optimize.differential_evolution(self._region.violation_at, [(0, 1)] * self._dim, rng=rng, **settings).x
+        if (found := projected(self._region, best)) is not None:
+            return found
+        x = self._region.from_unit(best)
+        raise ValueError(
+            f"no point in the bounds was found that meets constraints; the nearest, {x.tolist()}, breaks them by "
+            f"{self._region.constraints.violation(x):.3g}. Loosen them, or give a feasible x0"
+        )
+
+    def _edge(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        if self._region.admits(outside):
+            return outside
+        for _ in range(_HALVINGS):
+            if (np.abs(outside - inside) <= self._resolution).all():
+                break
+            middle = (inside + outside) / 2
+            inside, outside = (middle, outside) if self._region.admits(middle) else (inside, middle)
+        return inside
+
+    def _walked(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Slice sampling (Neal, 2003), in turn along an axis and along a chord, which follows a thin region."""
+        for step in range(min(10 + 4 * self._dim, _LONGEST_WALK)):
+            chord = np.subtract(*rng.choice(self._anchors, 2))
+            direction = chord if step % 2 and chord.any() else np.eye(self._dim)[rng.integers(self._dim)]
+            back, forth = -1.0, 1.0
+            for _ in range(_SHRINKS):
+                moved = unit + (length := rng.uniform(back, forth)) * direction
+                if moved.min() >= 0 and moved.max() <= 1 and self._region.admits(moved):
+                    unit = moved
+                    break
+                back, forth = (length, forth) if length < 0 else (back, length)
+        return unit

@@ -1,0 +1,122 @@
+"""What f returns, in the user's names, signs and limits, and in the standard form that algorithms take."""
+
+import math
+import reprlib
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from jgpso.blackbox.workers import objective
+from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_OBJECTIVES
+from jgpso.support import checks, tables
+
+
+class Outputs:
+    """A row has one number for each of `names`. A name may be both an objective and a constraint."""
+
+    def __init__(self, objectives: Any = 1, outcome_constraints: Any = 0) -> None:
+        self.directions, self.limits = _directions(objectives), _limits(outcome_constraints)
+        self.names = tuple(dict.fromkeys([*self.directions, *self.limits]))
+        self.signs = np.array([1.0 if direction == "min" else -1.0 for direction in self.directions.values()])
+        self.arguments = {
+            "objectives": self.directions if isinstance(objectives, Mapping) else len(self.directions),
+            "outcome_constraints": self.limits if isinstance(outcome_constraints, Mapping) else len(self.limits),
+        }
+        # Each side that a constraint has is one constraint to an algorithm.
+        sides = [
+            (self.names.index(name), sign, limit)
+            for name, limits in self.limits.items()
+            for sign, limit in zip((-1, 1), limits, strict=True)
+            if limit is not None
+        ]
+        if len(sides) > MAX_CONSTRAINTS:
+            raise ValueError(f"outcome_constraints must set at most {MAX_CONSTRAINTS} limits; got {len(sides)}")
+        self.objectives, self.constraints = len(self.directions), len(sides)
+        objective_sides = [(column, sign, 0.0) for column, sign in enumerate(self.signs)]
+        self._columns, self._signs, self._offsets = map(np.array, zip(*objective_sides, *sides, strict=True))
+
+    @property
+    def plain(self) -> bool:
+        return self.names == objective.PLAIN and self.signs[0] > 0 and not self.limits
+
+    def described(self) -> list[dict[str, Any]]:
+        """The outputs as plain values, for storage. A list keeps their order, which a JSON object need not."""
+        roles: dict[str, dict[str, Any]] = {"direction": self.directions, "limits": self.limits}
+        return [{"name": name} | {key: of[name] for key, of in roles.items() if name in of} for name in self.names]
+
+    @classmethod
+    def from_description(cls, descriptions: list[dict[str, Any]]) -> "Outputs":
+        roles = (
+            {entry["name"]: entry[key] for entry in descriptions if key in entry} for key in ("direction", "limits")
+        )
+        if (outputs := cls(*roles)).names != tuple(entry["name"] for entry in descriptions):
+            raise ValueError(f"outputs must list the objectives and then the constraints; got {descriptions}")
+        return outputs
+
+    def standard(self, rows: np.ndarray) -> np.ndarray:
+        """The objectives to minimise, then the constraints. A failed point is +inf throughout."""
+        with np.errstate(over="ignore"):
+            values = np.nan_to_num(self._signs * (rows[:, self._columns] - self._offsets))
+        return np.where(np.isfinite(rows).all(axis=1, keepdims=True), values, np.inf)
+
+    def outcomes(self, rows: np.ndarray) -> np.ndarray:
+        return rows[:, [self.names.index(name) for name in self.limits]]
+
+    def read(self, argument: str, given: Any, count: int, headings: Sequence[str]) -> np.ndarray:
+        """Users' outputs for `count` points, as rows. A table's `headings` for them may differ from their names."""
+        names = headings if tables.has_all(given, headings) else self.names
+        entries = tables.rows(given, names)
+        if entries is None and hasattr(given, "columns"):
+            given = given.to_numpy()
+        may_be_one_row = count == 1 and (entries is None or isinstance(given, list | tuple))
+        if may_be_one_row and (single := objective.as_row(given, names)) is not None:
+            return single[None]
+        if entries is None:  # a set has no order, so nothing says whose value is whose
+            entries = list(given) if np.iterable(given) and not isinstance(given, str | set | frozenset) else [given]
+        rows = [objective.as_row(entry, names) for entry in entries]
+        for entry in (entry for entry, row in zip(entries, rows, strict=True) if row is None):
+            came = objective.described(given if may_be_one_row and len(entries) > 1 else entry, names)
+            raise TypeError(f"{argument} must hold {objective.expected(names)} a point; got {came}")
+        return np.array(rows, float).reshape(-1, len(names))
+
+
+def _directions(objectives: Any) -> dict[str, str]:
+    if not isinstance(objectives, Mapping):
+        count = _count("objectives", objectives, "{'accuracy': 'max'}", 1, MAX_OBJECTIVES)
+        return dict.fromkeys(objective.PLAIN if count == 1 else (f"f{i}" for i in range(count)), "min")
+    _check_names("objectives", objectives, 1, MAX_OBJECTIVES)
+    return {name: checks.one_of(f"objectives[{name!r}]", way, ("min", "max")) for name, way in objectives.items()}
+
+
+def _limits(constraints: Any) -> dict[str, tuple[float | None, float | None]]:
+    if not isinstance(constraints, Mapping):
+        count = _count("outcome_constraints", constraints, "{'memory': (None, 8e9)}", 0, MAX_CONSTRAINTS)
+        return {f"g{i}": (None, 0.0) for i in range(count)}
+    _check_names("outcome_constraints", constraints, 0, MAX_CONSTRAINTS)
+    return {name: _pair(f"outcome_constraints[{name!r}]", pair) for name, pair in constraints.items()}
+
+
+def _pair(argument: str, pair: Any) -> tuple[float | None, float | None]:
+    if not isinstance(pair, list | tuple | np.ndarray) or len(pair) != 2:
+        raise TypeError(f"{argument} must be a (low, high) pair, with None for no limit; got {pair!r}")
+    low, high = (
+        None if limit is None or (np.ndim(limit) == 0 and limit == open_end) else checks.number(argument, limit)
+        for limit, open_end in zip(pair, (-math.inf, math.inf), strict=True)
+    )
+    if low is not None and high is not None and low >= high:
+        raise ValueError(f"{argument} must have low below high, so give an equality a tolerance; got {pair!r}")
+    return low, high
+
+
+def _count(argument: str, given: Any, example: str, fewest: int, most: int) -> int:
+    try:
+        return checks.whole(argument, fewest if given is None else given, fewest, most)
+    except TypeError:
+        raise TypeError(f"{argument} must be a count, or a dict such as {example}; got {reprlib.repr(given)}") from None
+
+
+def _check_names(argument: str, given: Mapping[Any, Any], fewest: int, most: int) -> None:
+    if not all(isinstance(name, str) for name in given):
+        raise TypeError(f"the names in {argument} must be strings; got {list(given)}")
+    checks.whole(f"the number of {argument}", len(given), fewest, most)

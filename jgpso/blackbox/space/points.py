@@ -1,0 +1,111 @@
+"""Users' points as checked rows: vectors by position, anything that carries the variables' names by name."""
+
+import decimal
+import reprlib
+from typing import Any
+
+import numpy as np
+
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.variables import Choice
+from jgpso.support import tables
+
+SAME = 1e-5  # of a variable's range: a point that went through float32 or a text file is still the same point
+_NEAR = 1e-2  # of a variable's range
+_COARSEST_ROUNDING = 0.1  # of a variable's range
+
+
+def read(space: Space, argument: str, given: Any, anywhere: bool = False) -> np.ndarray:
+    """One point or several. They must lie in the box, or be rounded just past it, unless they may lie `anywhere`."""
+    xs = _as_rows(space, argument, given)
+    on_bound = np.clip(xs, space.low, space.high)
+    for row in np.flatnonzero(~space.holds(xs) & np.isfinite(xs).all(axis=1)):
+        xs[row] = np.where(_is_just_past(space, xs[row], on_bound[row], not anywhere), on_bound[row], xs[row])
+    must_fit = space.is_choice | (not anywhere)
+    wrong = ~np.isfinite(xs) | (space.is_whole & (xs != np.round(xs))) | (must_fit & (xs != on_bound))
+    for row, i in np.argwhere(wrong):
+        which = repr(space.names[i]) if space.names else i
+        in_vector = "; in a vector a label is its index" if space.is_choice[i] else ""
+        raise ValueError(f"{argument} has {xs[row, i]} for variable {which}, which is {space.variables[i]}{in_vector}")
+    return xs + 0.0
+
+
+def read_one(space: Space, argument: str, given: Any) -> np.ndarray:
+    if len(xs := read(space, argument, given)) != 1:
+        raise ValueError(f"{argument} must be one point of {len(space.low)} numbers; got {given!r}")
+    return xs[0]
+
+
+def plainly(space: Space, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
+    """Which of the `asked` points `told` plainly stands for: it is very near, or is that point with fewer digits."""
+    gaps = np.abs(space.shares(asked) - space.shares(told))
+    small = np.minimum(gaps, np.abs(asked / 2 - told / 2) / _half_widths(space)) <= _COARSEST_ROUNDING
+    fits = (gaps <= _NEAR) | (small & _is_rounding(told, asked) & ~space.is_whole)
+    return np.where(space.is_choice, gaps == 0, fits).all(axis=-1)
+
+
+def is_rounded(space: Space, told: np.ndarray, asked: np.ndarray) -> bool:
+    """Whether `told` is `asked` with fewer digits, and no more different than that."""
+    return bool(((told == asked) | _is_just_past(space, told, asked, by_any_rounding=True)).all())
+
+
+def _is_just_past(space: Space, x: np.ndarray, bound: np.ndarray, by_any_rounding: bool) -> np.ndarray:
+    with np.errstate(all="ignore"):  # at or below 0 on a log scale, which is never near
+        gap = np.abs(space.shares(x) - space.shares(bound))
+        last_digits = np.abs(x - bound) <= SAME * np.abs(bound)
+    same = np.where(space.is_free, (gap <= SAME) | (last_digits & (gap <= _NEAR)), last_digits)
+    rounded = by_any_rounding & (gap <= _NEAR) & _is_rounding(x, bound)
+    return (same | rounded) & ~space.is_whole
+
+
+def _is_rounding(short: np.ndarray, long: np.ndarray) -> np.ndarray:
+    """Whether each number of `long` rounds to that of `short`, at the last digit that this has."""
+    exponents = [decimal.Decimal(repr(number)).normalize().as_tuple().exponent for number in short.tolist()]
+    return np.abs(long / 2 - short / 2) <= 0.2501 * 10.0 ** np.minimum(np.array(exponents, int), 0)
+
+
+def _half_widths(space: Space) -> np.ndarray:
+    return np.where(space.is_free, space.high / 2 - space.low / 2, 1)
+
+
+def _as_rows(space: Space, argument: str, given: Any) -> np.ndarray:
+    # Without named bounds, x1, x2 and x3 may well be a user's own headings for three variables.
+    by_name = space.names or tables.has_all(given, space.columns)
+    rows, width = tables.rows(given, space.columns) if by_name else None, len(space.low)
+    vectors: Any = given if rows is None else [_in_order(space, argument, row) for row in rows]
+    refusal = f"{argument} must hold points of {width} numbers"
+    try:
+        xs = np.array(vectors.tolist() if _is_structured(vectors) else vectors, float)
+    except (TypeError, ValueError):
+        in_vector = ", with each label's index" if space.is_choice.any() else ""
+        raise ValueError(f"{refusal}{in_vector}; got {reprlib.repr(given)}") from None
+    if len(xs.shape) and not len(xs):
+        return np.empty((0, width))
+    if xs.ndim < 2 and width in (1, xs.size):
+        xs = xs.reshape(-1, width)
+    if xs.ndim != 2 or xs.shape[1] != width:
+        raise ValueError(f"{refusal}, as bounds does; got shape {xs.shape}")
+    return xs
+
+
+def _is_structured(given: Any) -> bool:
+    return isinstance(given, np.ndarray) and given.dtype.names is not None
+
+
+def _in_order(space: Space, argument: str, row: Any) -> Any:
+    if (named := tables.by_name(row, space.columns)) is None:
+        return row
+    if lacking := [name for name in space.columns if name not in named]:
+        raise ValueError(f"{argument} must have the names that bounds has, {space.columns}; it lacks {lacking}")
+    vector = [named[name] for name in space.columns]
+    for i, variable in enumerate(space.variables):
+        if isinstance(variable, Choice):
+            vector[i] = index(argument, space.columns[i], variable, vector[i])
+    return vector
+
+
+def index(argument: str, name: str, choice: Choice, label: Any) -> int:
+    if (found := choice.index(label)) is None:
+        labels = reprlib.repr(list(choice.labels))
+        raise ValueError(f"{argument} has {label!r} for variable {name!r}, whose labels are {labels}")
+    return found

@@ -1,0 +1,1 @@
+"""Evaluations in files: the journal, tables, and what earlier runs have measured."""

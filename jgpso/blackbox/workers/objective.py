@@ -1,0 +1,99 @@
+"""One call of the user's function, and what it returns. Workers import this file, so it imports nothing heavy."""
+
+import math
+import reprlib
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jgpso.support.tables import by_name
+
+PLAIN = ("value",)
+
+
+class Outcome(NamedTuple):
+    value: Any  # a row of outputs, or one NaN for all of them
+    error: str | None = None  # what f raised, if that was skipped
+
+
+class Failed(Exception):
+    """Raised by an f of ours for a point that has no value, whatever `on_error` says."""
+
+
+def call(f: Callable[..., Any], point: Any, args: tuple[Any, ...], skip: bool, names: Sequence[str] = PLAIN) -> Outcome:
+    """`point` is a vector or keywords."""
+    try:
+        returned = f(*args, **point) if isinstance(point, dict) else f(np.array(point), *args)
+    except Failed as error:
+        return Outcome(math.nan, str(error)[:500])
+    except Exception as error:
+        if not skip:
+            raise
+        return failure(error)
+    return Outcome(row(returned, names))  # a wrong type is a mistake in f, not a bad point, so it is never skipped
+
+
+def failure(error: BaseException) -> Outcome:
+    return Outcome(math.nan, f"{type(error).__name__}: {error}"[:500])
+
+
+def row(returned: Any, names: Sequence[str]) -> np.ndarray:
+    """The outputs that f returned, in the order of `names`."""
+    if (numbers := as_row(returned, names)) is None:
+        raise TypeError(
+            f"f must return {expected(names)}; it returned {described(returned, names)}. "
+            "The keywords objectives and outcome_constraints say what f returns"
+        )
+    return numbers
+
+
+def as_row(given: Any, names: Sequence[str]) -> np.ndarray | None:
+    """From numbers in order, however nested, from a mapping, or from numbers and then a mapping. Otherwise None."""
+    if (number := _real(given)) is not None:
+        return np.full(len(names), number) if len(names) == 1 or not math.isfinite(number) else None
+    numbers: list[float | None] = []
+    for part in _parts(given, names):
+        if not (lacking := names[len(numbers) :]):
+            return None
+        numbers += [_real(part.get(name)) for name in lacking] if isinstance(part, dict) else [part]
+    return np.array(numbers, float) if len(numbers) == len(names) and None not in numbers else None
+
+
+def expected(names: Sequence[str]) -> str:
+    if tuple(names) == PLAIN:
+        return "one real number"
+    return f"a real number for each of {', '.join(names)} ({len(names)} in all)"
+
+
+def described(given: Any, names: Sequence[str]) -> str:
+    if (mapping := by_name(given, names)) is not None and (lacking := [name for name in names if name not in mapping]):
+        return f"{reprlib.repr(mapping)}, which lacks {', '.join(map(repr, lacking))}"
+    shape = getattr(given, "shape", ())
+    return f"an array of shape {tuple(shape)}" if shape and mapping is None else reprlib.repr(mapping or given)
+
+
+def _parts(given: Any, names: Sequence[str]) -> Iterator[float | dict[Any, Any] | None]:
+    """Each number and mapping in `given`, and None for anything else."""
+    if (mapping := by_name(given, names)) is not None:
+        yield mapping
+    elif (number := _real(given)) is not None:
+        yield number
+    elif isinstance(given, list | tuple) or (np.iterable(given) and len(getattr(given, "shape", ()))):
+        for entry in given.A1 if isinstance(given, np.matrix) else given:  # a matrix's rows are matrices for ever
+            yield from _parts(entry, names)
+    else:
+        yield None
+
+
+def _real(given: Any) -> float | None:
+    if isinstance(given, np.ma.MaskedArray):
+        given = np.ma.filled(given.astype(float), math.nan)
+    try:
+        # `item` also serves tensors that NumPy cannot read, such as those on a GPU.
+        number = given.item() if hasattr(given, "item") else np.asarray(given).item()
+        return None if isinstance(number, str | bytes | complex) else float(number)
+    except OverflowError:
+        return math.inf
+    except (TypeError, ValueError, RuntimeError):
+        return None

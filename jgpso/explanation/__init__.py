@@ -1,0 +1,1 @@
+"""Understanding a result: its table, its model, its plots and its page."""

@@ -1,0 +1,64 @@
+"""The result of `minimize` as a table."""
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import OptimizeResult
+
+from jgpso.support import tables
+
+_PLAIN = {"value": "min"}
+
+
+def history(result: OptimizeResult) -> pd.DataFrame:
+    """One row for each evaluation: the variables, each output by its name, and then what follows from those.
+
+    With constraints that is whether the point was `feasible`. Then comes the `best` feasible value so far, or with
+    several objectives whether the point is on the `front`. A column whose name is taken gets an underscore at its end.
+    """
+    names = result.get("names") or [f"x{i}" for i in range(result.xs.shape[1])]
+    table = pd.DataFrame(result.xs, pd.RangeIndex(1, len(result.xs) + 1, name="evaluation"), names)
+    params = result.get("params") or {}
+    for name, value in (params[0] if isinstance(params, list) else params).items():
+        if name not in result.get("labels", ()):
+            table[name] = table[name].astype(type(value))
+    for name, labels in result.get("labels", {}).items():  # as objects, or None would be NaN and 1 would be 1.0
+        table[name] = pd.Series([labels[int(index)] for index in table[name]], table.index, object)
+
+    outputs = dict(zip(directions(result), objective_columns(result).T, strict=True))
+    if "outcomes" in result:
+        outputs |= dict(zip(result.outcome_constraints, result.outcomes.T, strict=True))
+    derived = {"feasible": result.feasible} if "feasible" in result else {}
+    derived |= {"best": best_so_far(result)} if result.funs.ndim == 1 else {"front": _on_front(result)}
+    added = dict(zip(tables.apart([*outputs, *derived], names), [*outputs.values(), *derived.values()], strict=True))
+    return pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
+
+
+def directions(result: OptimizeResult) -> dict[str, str]:
+    return result.get("objectives", _PLAIN)
+
+
+def signs(result: OptimizeResult) -> np.ndarray:
+    return np.array([1 if direction == "min" else -1 for direction in directions(result).values()])
+
+
+def objective_columns(result: OptimizeResult) -> np.ndarray:
+    return result.funs.reshape(len(result.funs), len(directions(result)))
+
+
+def failed(result: OptimizeResult) -> np.ndarray:
+    outputs = np.hstack([objective_columns(result), result.get("outcomes", np.empty((len(result.funs), 0)))])
+    return ~np.isfinite(outputs).all(axis=1)
+
+
+def feasible(result: OptimizeResult) -> np.ndarray:
+    return result.feasible if "feasible" in result else ~failed(result)
+
+
+def best_so_far(result: OptimizeResult) -> np.ndarray:
+    sign = signs(result).item()
+    return sign * np.fmin.accumulate(np.where(feasible(result), sign * result.funs, np.nan))
+
+
+def _on_front(result: OptimizeResult) -> np.ndarray:
+    front = set() if result.get("maxcv", 0) > 0 else {x.tobytes() for x in result.x}
+    return np.array([x.tobytes() in front for x in result.xs], bool) & ~failed(result)

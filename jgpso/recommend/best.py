@@ -1,0 +1,68 @@
+"""The best point of an exact problem with one objective."""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float, Int
+
+from jgpso.recommend.recorder import Advance, Batch, Kept, Recorder
+from jgpso.swarm.particles import Values
+
+
+class State(NamedTuple):
+    """All that a step carries forward. `best_value` is +inf until some point is feasible and has a finite value."""
+
+    best_x: Float[Array, "D"]
+    best_value: Float[Array, ""]
+    evaluations: Int[Array, ""]
+    search: Any  # the algorithm's own state and diagnostics, with points in the unit cube
+
+
+class Runs(NamedTuple):
+    """The results of independent runs. Values are those of f itself, not errors."""
+
+    best_x: Float[Array, "repeats D"]
+    best_value: Float[Array, "repeats"]
+    curve: Float[Array, "repeats budget"]  # the best value after each evaluation
+
+
+class Best(Recorder):
+    def blank(self, first: Batch) -> State:
+        return State(first.xs[0], jnp.array(jnp.inf, float), jnp.zeros((), jnp.int32), None)
+
+    def recorded(self, state: State, batch: Batch, search: Any) -> State:
+        values = self.counted(batch)
+        best = jnp.argmin(values)
+        best_x = jnp.where(values[best] < state.best_value, batch.xs[best], state.best_x)
+        return State(best_x, jnp.minimum(values[best], state.best_value), state.evaluations + len(values), search)
+
+    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
+        def traced(state: State, t: Array) -> tuple[State, Values]:
+            state, batch = advance(state, t)
+            return state, self.counted(batch)
+
+        state, later = jax.lax.scan(traced, state, jnp.arange(1, iterations + 1))
+        return Runs(
+            state.best_x, state.best_value, jax.lax.cummin(jnp.append(self.counted(first), later)[: self.budget])
+        )
+
+    def counted(self, batch: Batch) -> Values:
+        """The values, with +inf for points that cannot be the best."""
+        return batch.values
+
+
+class BestFeasible(Best):
+    """Until a point is feasible, `best_x` is the one whose largest violation is least. The ledger is that violation."""
+
+    def blank(self, first: Batch) -> State:
+        return super().blank(first)._replace(search=Kept(None, jnp.array(jnp.inf, float)))
+
+    def recorded(self, state: State, batch: Batch, search: Any) -> State:
+        violations, least = self.problem.kind.split(batch.values)[1].max(axis=1), state.search.ledger
+        after = super().recorded(state, batch, Kept(search, jnp.minimum(violations.min(), least)))
+        closer = jnp.isinf(after.best_value) & (violations.min() < least)
+        return after._replace(best_x=jnp.where(closer, batch.xs[jnp.argmin(violations)], after.best_x))
+
+    def counted(self, batch: Batch) -> Values:
+        return self.problem.kind.feasible_objectives(batch.values)[:, 0]

@@ -1,0 +1,94 @@
+"""The best point, or the front, of a noisy problem: a GP of the evaluations judges them after every batch."""
+
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jgpso.algorithms import protocol
+from jgpso.algorithms.adaptive.judge import Verdict, first_fit, judge
+from jgpso.gp.padding import Data
+from jgpso.problems import Problem, archive
+from jgpso.problems.front import empty_front
+from jgpso.recommend.best import BestFeasible, Runs, State
+from jgpso.recommend.fronts import Fronts, FrontState, padded
+from jgpso.recommend.recorder import Advance, Batch, Kept
+from jgpso.swarm.particles import Points, Values
+
+_ARCHIVE = 256
+
+
+class Ledger(NamedTuple):
+    archive: Data  # the better half by the last verdict, and the newest points
+    fit: Any
+
+
+class JudgedBest(BestFeasible):
+    def blank(self, first: Batch) -> State:
+        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget)))
+
+    def recorded(self, state: State, batch: Batch, search: Any) -> State:
+        ledger, xs, verdict = _judged(self.problem, state.search.ledger, batch)
+        row = verdict.trusted(self.problem.kind)
+        estimate = self.problem.kind.feasible_objectives(verdict.means)[row, 0]
+        return State(xs[row], estimate, state.evaluations + len(batch.xs), Kept(search, ledger))
+
+    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
+        """A recommendation stands until the next batch ends. Within the first, the lowest value seen stands in."""
+
+        def score(state: State) -> Array:
+            return self._scores(state.best_x[None], state.best_value[None])[0]
+
+        def traced(carried: tuple[State, Array], t: Array) -> tuple[tuple[State, Array], Values]:
+            state, batch = advance(carried[0], t)
+            latest = score(state)
+            return (state, latest), jnp.full(len(batch.xs), carried[1]).at[-1].set(latest)
+
+        seen, judged = self.counted(first), score(state)
+        leaders = jax.lax.cummax(jnp.where(seen == jax.lax.cummin(seen), jnp.arange(len(seen)), 0))
+        opening = self._scores(first.xs[leaders], seen[leaders]).at[-1].set(judged)
+        (state, final), later = jax.lax.scan(traced, (state, judged), jnp.arange(1, iterations + 1))
+        return Runs(state.best_x, state.best_value, jnp.append(opening, later)[: self.budget].at[-1].set(final))
+
+    def _scores(self, xs: Points, estimates: Values) -> Values:
+        return _true(self.problem, xs, estimates[:, None])[:, 0] if self.by_truth else estimates
+
+
+class JudgedFronts(Fronts):
+    def blank(self, first: Batch) -> FrontState:
+        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget)))
+
+    def recorded(self, state: FrontState, batch: Batch, search: Any) -> FrontState:
+        ledger, xs, verdict = _judged(self.problem, state.search.ledger, batch)
+        kind = self.problem.kind
+        empty = empty_front(len(state.front_x), self.problem.dim, kind.objectives)
+        front = empty.including(xs, kind.feasible_objectives(verdict.means))
+        return FrontState(*padded(front), state.evaluations + len(batch.xs), Kept(search, ledger))
+
+    def scored(self, state: FrontState) -> Float[Array, "k m"]:
+        return _true(self.problem, state.front_x, state.front_values) if self.by_truth else state.front_values
+
+
+def _first_ledger(problem: Problem, budget: int) -> Ledger:
+    return Ledger(archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_fit(problem.kind, problem.dim))
+
+
+@eqx.filter_jit  # so that `init` and `step` share one trace
+@protocol.precise
+def _judged(problem: Problem, ledger: Ledger, batch: Batch) -> tuple[Ledger, Points, Verdict]:
+    """The ledger after a batch, and the verdict on the points of both."""
+    kind, capacity = problem.kind, len(ledger.archive.points)
+    both = archive.joined(ledger.archive, batch.points, batch.values)
+    both = both.only(jnp.isfinite(both.values[:, 0]))
+    verdict, fit = judge(kind, both, ledger.fit)
+    kept = archive.thinned(kind, both, verdict.means, capacity, elite=capacity // 2)
+    return Ledger(kept, fit), problem.from_unit(both.points), verdict
+
+
+def _true(problem: Problem, xs: Points, estimates: Float[Array, "N m"]) -> Float[Array, "N m"]:
+    """The true objectives of the points that have estimates, and +inf where a true constraint is broken."""
+    recommended = jnp.isfinite(estimates[:, :1])
+    outputs = protocol.usable(jax.vmap(problem.true_outputs)(jnp.where(recommended, xs, problem.lower[None])))
+    return jnp.where(recommended, problem.kind.feasible_objectives(outputs), jnp.inf)

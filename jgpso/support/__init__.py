@@ -1,0 +1,1 @@
+"""What every layer uses: checks, settings, pytrees, precision, random arrays, and compiling."""

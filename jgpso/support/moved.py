@@ -1,0 +1,37 @@
+"""Modules under their earlier paths. A pickle names a class by its path, and must open after the class has moved."""
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+_RIVALS = ("archived", "bo", "cal_sapso", "gpeme", "gs_soma", "maes", "wta1")
+_MOVED = {
+    **{name: f"support.{name}" for name in ("checks", "draw", "fields", "precision", "trees")},
+    **{f"algorithms.{name}": f"algorithms.rivals.{name}" for name in _RIVALS},
+    **{f"algorithms.{name}": f"algorithms.paper.{name}" for name in ("directed", "plain")},
+    **{f"records{name}": f"recommend{name}" for name in ("", ".best", ".fronts", ".recorder")},
+    "blackbox.driver": "blackbox.minimize",
+    "blackbox.plots": "explanation.plots",
+    "blackbox.variables": "blackbox.space.variables",
+    "blackbox.views": "explanation.table",
+}
+
+
+class _Forwarder:
+    """An import hook for those paths alone."""
+
+    def find_spec(self, name: str, *_: Any) -> ModuleSpec | None:
+        package, _dot, rest = name.partition(".")
+        return ModuleSpec(name, self) if package == "jgpso" and rest in _MOVED else None  # type: ignore[arg-type]
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(f"jgpso.{_MOVED[module.__name__.partition('.')[2]]}")
+
+
+def forward() -> None:
+    sys.meta_path.insert(0, _Forwarder())
