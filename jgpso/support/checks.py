@@ -1,12 +1,12 @@
-"""Refusals of bad input. Each names the argument and the value."""
+"""Refusals of bad input. Each names the argument and the value. This file imports no JAX."""
 
 import difflib
 import math
 import numbers
+import sys
 from collections.abc import Iterable
 from typing import Any
 
-import jax
 import numpy as np
 
 MAX_SEED = 2**63 - 1
@@ -27,9 +27,9 @@ def one_of(what: str, given: Any, names: Iterable[str]) -> str:
 
 def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
     """`value` as an int from `low` to `high`."""
-    if isinstance(value, jax.core.Tracer):
+    if _is_traced(value):
         raise TypeError(f"{name} sets a shape or a code path, so it cannot be traced; got {value!r}")
-    scalar = value.item() if isinstance(value, np.ndarray | jax.Array) and value.ndim == 0 else value
+    scalar = value.item() if _is_array(value) and value.ndim == 0 else value
     if isinstance(scalar, bool) or not isinstance(scalar, numbers.Real) or not _is_whole(scalar):
         raise TypeError(f"{name} must be a whole number; got {value!r}")
     return int(_within(name, int(scalar), low, high))  # type: ignore[call-overload]
@@ -37,11 +37,10 @@ def whole(name: str, value: Any, low: int = 1, high: float = math.inf) -> int:
 
 def number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> Any:
     """`value` as a finite float from `low` to `high`. A traced scalar has no value to check, and passes."""
-    traced = isinstance(value, jax.core.Tracer)
-    is_scalar = value.ndim == 0 if isinstance(value, np.ndarray | jax.Array) else isinstance(value, numbers.Real)
+    is_scalar = value.ndim == 0 if _is_array(value) else isinstance(value, numbers.Real)
     if not is_scalar or isinstance(value, bool):
         raise TypeError(f"{name} must be one number; got {value!r}")
-    if traced:
+    if _is_traced(value):
         return value
     if not math.isfinite(value):
         raise ValueError(f"{name} must be finite; got {value!r}")
@@ -52,6 +51,15 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be true or false; got {value!r}")
     return bool(value)
+
+
+def _is_array(value: Any) -> bool:
+    """Nothing is an array of JAX's until JAX has been imported."""
+    return isinstance(value, (np.ndarray, getattr(sys.modules.get("jax"), "Array", ())))
+
+
+def _is_traced(value: Any) -> bool:
+    return isinstance(value, getattr(sys.modules.get("jax.core"), "Tracer", ()))
 
 
 def _is_whole(value: numbers.Real) -> bool:
