@@ -1,14 +1,13 @@
 import functools
+import gc
 import os
 import shutil
 import subprocess
 import sys
 import threading
-import types
 from pathlib import Path
 from unittest import mock
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,30 +15,39 @@ import pytest
 
 import jgpso
 from jgpso.algorithms import protocol, table
-from jgpso.algorithms.paper import plain
-from jgpso.support import draw
-from jgpso.support.compiling import background, compilation_cache, identity
+from jgpso.support.compiling import background, options, program
 from jgpso.support.compiling.background import start as start_in_background
 from jgpso.support.compiling.program import Program
+from jgpso.swarm import moves
 
 SWARM = jgpso.algorithm("SPSO", particles=3)
 
 
+def forget():
+    """As `jax.clear_caches`, but NumPy's functions need not be traced and compiled again."""
+    program._context.clear_cache()
+
+
 @pytest.fixture
 def entries(tmp_path, monkeypatch):
-    """Lists an empty cache of this test's own."""
+    """Lists an empty cache of this test's own, which is in use as it is for someone without JAX's."""
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    return lambda: sorted(tmp_path.glob("jgpso/programs/*"))
+    monkeypatch.delenv("JGPSO_CACHE_MB", raising=False)
+    jax.jit(lambda: 0)()  # JAX decides on its cache at its first compilation, and other tests want it
+    usual = jax.config.jax_compilation_cache_dir
+    jax.config.update("jax_compilation_cache_dir", None)
+    yield lambda: sorted(tmp_path.glob("jgpso/programs/*"))
+    jax.config.update("jax_compilation_cache_dir", usual)
 
 
 @pytest.fixture
 def design(entries, compilations):
     """An algorithm's first points as a new process would get them, and whether that took a compilation."""
 
-    def first_points(algorithm=SWARM, dim=2, brief=False):
-        jax.clear_caches()
+    def first_points(algorithm=SWARM, dim=2):
+        forget()
         with compilations() as compiled:
-            points = Program(protocol.design, brief)(algorithm, jax.random.key(0), dim)
+            points = Program(protocol.design)(algorithm, jax.random.key(0), dim)
         return np.asarray(points), "jit(design" in str(compiled)
 
     return first_points
@@ -55,7 +63,8 @@ def test_sizes_settings_precision_and_options_each_have_an_entry(design, entries
     design()
     assert design(dim=3)[0].shape == (3, 3)
     assert design(jgpso.algorithm("SPSO", particles=4))[0].shape == (4, 2)
-    assert design(brief=True)[1]
+    with mock.patch.dict(options._ALWAYS, xla_cpu_enable_fast_math=True):
+        assert design()[1]
     with jax.enable_x64(True):
         assert design()[0].dtype == np.float64
     with jax.threefry_partitionable(False):
@@ -69,81 +78,75 @@ def test_sizes_settings_precision_and_options_each_have_an_entry(design, entries
         mock.patch.object(jax, "__version__", "99"),
         mock.patch.dict(os.environ, XLA_FLAGS="--xla_cpu_enable_fast_math=true"),
         mock.patch("platform.machine", lambda: "abacus"),
-        mock.patch("jgpso.gp.fit._LONGEST_STEP", 3.0),
     ],
 )
-def test_the_name_follows_what_surrounds_a_program(change):
-    before = identity.name(b"")
+def test_an_entry_is_for_one_compiler_and_machine(change, design):
+    design()
     with change:
-        assert identity.name(b"") != before
-    assert identity.name(b"") == before
-
-
-def test_every_part_of_jgpso_may_be_loaded_and_every_algorithm_has_a_name():
-    for public in jgpso.__all__:
-        getattr(jgpso, public)
-    described = [identity.description(jax.tree.structure(jgpso.algorithm(name))) for name in jgpso.algorithm_names()]
-    assert len({identity.name(one) for one in described}) == len(set(described)) > 10
+        assert design()[1]
+    assert not design()[1]
 
 
 def test_a_module_in_a_result_comes_back_whole(entries):
     for _ in range(2):
-        jax.clear_caches()
+        forget()
         assert Program(table.resolve)(SWARM) == SWARM
     assert len(entries()) == 1
 
 
-class Cornered(plain.Swarm):
-    corner = 0.0
-
-    def design(self, key, dim):
-        return jnp.full((1, dim), self.corner)
+def made(source):
+    exec(source, names := {"__name__": "jgpso.problems.classic", "jnp": jnp, "np": np, "jax": jax})
+    return names["f"]
 
 
-def test_a_users_class_or_function_is_never_stored(design, entries, monkeypatch):
-    for corner in (0.0, 1.0):
-        monkeypatch.setattr(Cornered, "corner", corner)
-        np.testing.assert_array_equal(design(Cornered())[0], [[corner, corner]])
-    problem = jgpso.Problem(lambda x: x @ x, [1], [2])
-    assert 1 <= jgpso.run(SWARM, problem, jax.random.key(0), 3).best_value[0] <= 4
-    assert not entries()
-
-
-@pytest.mark.parametrize("module", ["mine", "wave"])
 @pytest.mark.parametrize(
-    "wrap", [lambda f: f, functools.cache, functools.partial, jax.jit, jax.custom_jvp, eqx.filter_jit]
+    "one, other",
+    [
+        ("a + b", "a - b"),
+        ("a", "b"),
+        ("a * (1 + 2**-23)", "a * (1 + 2**-22)"),
+        ("(a * (np.arange(10**5) == 50_000)).argmax()", "(a * (np.arange(10**5) == 50_001)).argmax()"),
+        ("jnp.asarray(1.0)", "jnp.float32(1.0)"),
+        ("jnp.zeros(2, 'uint32')", "jax.random.wrap_key_data(jnp.zeros(2, 'uint32'))"),
+        ("(a, 'left')", "(a, 'right')"),
+        ("jax.pure_callback(np.sin, a, a)", "jax.pure_callback(np.cos, a, a)"),
+        ("jax.experimental.io_callback(np.sin, a, a)", "jax.experimental.io_callback(np.cos, a, a)"),
+    ],
 )
-def test_no_wrapper_or_file_name_hides_a_users_function(module, wrap, monkeypatch):
-    monkeypatch.setitem(sys.modules, module, own := types.ModuleType(module))
-    exec("def f(x): return x @ x", vars(own))
-    own.f = wrap(own.f)
-    with pytest.raises(identity.Unnamed):
-        identity.description(jax.tree.flatten(own.f))
+def test_functions_of_one_name_never_get_each_others_program(one, other, entries):
+    a, b = jnp.float32(2), jnp.float32(3)
+    for formula in (one, other, one):
+        f = made(f"def f(a, b): return {formula}")
+        assert repr(Program(f)(a, b)) == repr(f(a, b))
+    assert bool(entries()) == ("callback" not in one)
+
+
+def test_a_users_function_and_a_replaced_move_are_stored_as_what_they_do(entries):
+    def best(formula):
+        forget()
+        protocol.ask._cached.clear_cache()
+        problem = jgpso.Problem(made(f"def f(x): return {formula}"), [1], [2])
+        return float(jgpso.run(SWARM, problem, jax.random.key(0), 30).best_value[0])
+
+    def scaled(*arguments, by, move=moves.MOVES[SWARM.move]):
+        return by * move(*arguments)
+
+    assert best("x[0]") == 1 and best("-x[0]") == -2 and best("x[0]") == 1 and len(entries()) == 2
+    found = []
+    for by in (0.0, 1.0):
+        with mock.patch.dict(moves.MOVES, {SWARM.move: functools.partial(scaled, by=by)}):
+            found.append(best("x[0]"))
+    assert found[0] > found[1] == 1
 
 
 def test_a_run_on_a_problem_of_ours_is_stored_with_its_devices(entries):
     def best():
-        jax.clear_caches()
+        forget()
         return jgpso.run(SWARM, jgpso.problems.ackley(2), jax.random.key(0), 6, 2, devices=2).curve
 
     first, (entry,) = best(), entries()
     written = entry.stat().st_ino
     assert (best() == first).all() and entry.stat().st_ino == written
-
-
-@pytest.mark.parametrize("owner, name", [(draw, "uniform"), (plain.Swarm, "design")])
-def test_a_patch_neither_reads_nor_spoils_an_entry(owner, name, design):
-    usual = design()[0]
-    for value in (0.25, 0.75):
-        with mock.patch.object(owner, name, lambda *_, value=value: jnp.full(1, value)):
-            assert design()[0] == value
-    points, compiled = design()
-    assert not compiled and (points == usual).all()
-
-
-def test_nothing_is_stored_once_the_source_is_newer_than_the_process(design, entries, monkeypatch):
-    monkeypatch.setattr(jgpso, "_IMPORTED_AT", 0)
-    assert design()[1] and not entries()
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "one bit", "another program"])
@@ -164,7 +167,7 @@ def test_the_least_recently_used_entries_make_room(design, entries, monkeypatch,
     monkeypatch.setenv("JGPSO_CACHE_MB", "1")
     design()
     (used,) = entries()
-    older, newer, notes = used.with_name("older"), tmp_path / "jgpso/jit_f-0-cache", tmp_path / "jgpso/notes.txt"
+    older, newer, notes = used.with_name("older"), used.with_name("newer"), tmp_path / "jgpso/jit_f-0-cache"
     for age, file in enumerate([used, notes, older, newer]):
         if file != used:
             file.write_bytes(bytes(600_000))
@@ -176,8 +179,6 @@ def test_the_least_recently_used_entries_make_room(design, entries, monkeypatch,
 
 def test_it_can_be_turned_off(design, tmp_path, monkeypatch):
     monkeypatch.setenv("JGPSO_CACHE_MB", "0")
-    monkeypatch.delenv("JAX_COMPILATION_CACHE_DIR")
-    compilation_cache.use()
     assert design()[1] and design()[1] and not list(tmp_path.iterdir())
     monkeypatch.setenv("JGPSO_CACHE_MB", "lots")
     with pytest.raises(ValueError, match=r"JGPSO_CACHE_MB must be a whole number.*'lots'"):
@@ -193,10 +194,61 @@ def test_a_folder_that_others_can_write_or_nobody_can_make_is_not_used(design, e
     assert design()[1]
 
 
+def test_without_a_home_directory_there_is_no_cache(design, monkeypatch):
+    monkeypatch.delenv("XDG_CACHE_HOME")
+    monkeypatch.setattr(Path, "home", mock.Mock(side_effect=RuntimeError("Could not determine home directory.")))
+    assert design()[1] and design()[1]
+
+
+def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_path):
+    (theirs := tmp_path / "jit_f-0-cache").write_bytes(b"\x28\xb5\x2f\xfd in Zstandard")
+    jax.config.update("jax_compilation_cache_dir", str(tmp_path))
+    design()
+    assert theirs.exists() and not entries()
+
+
+def test_an_option_that_xla_has_dropped_is_left_out():
+    assert options.known({"xla_no_such_option": 1} | options.wanted(True)) == options.wanted(True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize("limit, most", [("MOST_SHAPES", 3), ("MOST_LINES", 40)])
+def test_the_least_recently_used_programs_leave_memory(limit, most, monkeypatch):
+    def executable_maps():
+        gc.collect()
+        return sum(" r-xp 00000000 00:00 " in line for line in Path("/proc/self/maps").read_text().splitlines())
+
+    def f(x):
+        traced.append(len(x))
+        return jnp.sin(x) + 1
+
+    forget()
+    monkeypatch.setattr(program, limit, most)
+    traced, maps = [], []
+    for size in range(2, 16):
+        Program(f)(np.zeros(1)), Program(f)(np.zeros(size))
+        if size in (9, 15):
+            maps.append(executable_maps())
+    Program(f)(np.zeros(2))
+    assert 0 < maps[1] <= maps[0] and traced == [*range(1, 16), 2]
+
+
+@pytest.mark.parametrize("route", ["a bound", "a closure"])
+def test_a_run_has_a_gradient_outside_jit(route):
+    def best(c):
+        if route == "a bound":
+            problem = jgpso.Problem(lambda x: 3 * x[0], c[None], c[None] + 1)
+        else:
+            problem = jgpso.Problem(lambda x: x[0] + 3 * c, [0], [1])
+        return jgpso.run(SWARM, problem, jax.random.key(0), 3).best_value[0]
+
+    assert jax.grad(best)(jnp.asarray(1.0)) == pytest.approx(3)
+
+
 @pytest.mark.parametrize("kind, f", [({}, lambda x: x @ x), ({"outcome_constraints": 1}, lambda x: [x @ x, x[0]])])
 def test_all_that_follows_the_first_sample_compiles_while_f_runs(kind, f, entries, compilations, monkeypatch):
     monkeypatch.setattr(background, "start", start_in_background)
-    jax.clear_caches()
+    forget()
 
     def slow(x):
         for thread in threading.enumerate():
@@ -213,25 +265,20 @@ def test_all_that_follows_the_first_sample_compiles_while_f_runs(kind, f, entrie
 
 SCRIPT = """
 import jax, jgpso
-compiled, settings = [], dict(jax.config.values)
-jax.monitoring.register_event_duration_secs_listener(lambda event, _, fun_name="", **__: compiled.append(fun_name))
+seen, settings = [], dict(jax.config.values)
+jax.monitoring.register_event_duration_secs_listener(lambda event, _, fun_name="", **__: seen.append(event + fun_name))
 result = jgpso.minimize(lambda x: x @ x, [(-1, 1)] * 2, 12, algorithm=jgpso.algorithm("A3", particles=4, memory=8))
-print("jit(_ask" in str(compiled), settings.items() <= jax.config.values.items(), result.xs.tobytes().hex())
+print("compile_durationjit(_ask" in str(seen), settings.items() <= jax.config.values.items(), result.xs.tobytes().hex())
 """
 
 
-def test_a_new_process_starts_from_the_cache_in_silence_until_the_source_changes(entries, tmp_path):
-    shutil.copytree(Path(jgpso.__file__).parent, tmp_path / "copy/jgpso")
+def test_a_new_process_starts_from_the_cache_in_silence(entries):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("TF_", "JAX_COMP"))}
 
     def process():
-        command = [sys.executable, "-W", "error", "-c", SCRIPT]
-        done = subprocess.run(command, env=environment, cwd=tmp_path / "copy", capture_output=True, text=True)
+        done = subprocess.run([sys.executable, "-W", "error", "-c", SCRIPT], env=environment, capture_output=True)
         assert done.returncode == 0 and not done.stderr, done.stderr
-        return done.stdout.split()
+        return done.stdout.decode().split()
 
     first, second = process(), process()
     assert first[:2] == ["True", "True"] and second == ["False", *first[1:]]
-    source = tmp_path / "copy/jgpso/swarm/particles.py"
-    source.write_text(source.read_text().replace("x.shape) / 200", "x.shape) / 20"))
-    assert process()[2] != first[2]

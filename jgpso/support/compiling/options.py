@@ -12,17 +12,22 @@ _ALWAYS = {
 }
 
 
-def options(brief: bool) -> dict[str, Any]:
+def wanted(brief: bool) -> dict[str, Any]:
     """Level 1 runs as fast as the default and compiles sooner. Level 0 is for a program that is used only briefly."""
-    level = 0 if brief or jax.config.read("jax_disable_most_optimizations") else 1
-    return {name: value for name, value in (_ALWAYS | {_LEVEL: level}).items() if _is_known(name, value)}
+    return _ALWAYS | {_LEVEL: 0 if brief or jax.config.read("jax_disable_most_optimizations") else 1}
+
+
+def known(options: dict[str, Any]) -> dict[str, Any]:
+    """XLA's options come and go between releases."""
+    if _are_known(*options.items()):
+        return options
+    return dict(option for option in options.items() if _are_known(option))
 
 
 @functools.cache
-def _is_known(option: str, value: Any) -> bool:
-    """XLA's options come and go between releases."""
+def _are_known(*options: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None, compiler_options={option: value}).lower().compile()
+        jax.jit(lambda: None).lower().compile(dict(options))
     except jax.errors.JaxRuntimeError:
         return False
     return True

@@ -1,71 +1,108 @@
-"""Compiled programs in the user's cache folder. Whatever goes wrong here costs only a compilation."""
+"""Compiled programs on disk, each under a digest of its lowered text. Whatever goes wrong here costs a compilation.
+
+JAX's own cache can only be turned on for the whole process. If the user has done that, it serves in place of this one.
+"""
 
 import contextlib
+import functools
 import hashlib
 import os
 import pickle
+import platform
+import re
 import tempfile
 import threading
+import uuid
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import jax
 import jaxlib
-import numpy as np
 from jax.experimental import serialize_executable
-from jax.stages import Compiled
+from jax.stages import Compiled, Lowered
 
-from jgpso.support.compiling import compilation_cache
+from jgpso.support.compiling import folder
+from jgpso.support.compiling.options import known
 
 _SEAL_BYTES = 32
 _LOG_LEVELS = {"DEBUG": 0, "INFO": 0, "WARNING": 1, "ERROR": 2, "CRITICAL": 3}
+# The text holds only a number for a Python function that the program calls, so it does not say what that does.
+_CALLS_PYTHON = re.compile(r"custom_call @\"?\w*(?:callback|CustomSPMDPartitioning)")
 _loading = threading.Lock()
 
 
-def folder() -> Path | None:
-    """An entry is code that will run, so nobody else may be able to write there."""
-    if (cache := compilation_cache.folder()) is None:
-        return None
-    programs = cache / compilation_cache.PROGRAMS
+def fresh(name: str) -> str:
+    """A name to lower a program under. JAX's cache must not know it: what comes from there serialises without code."""
+    return name if _jax_has_a_cache() else f"{name}_{uuid.uuid4().hex}"
+
+
+def compiled(lowered: Lowered, text: str, signature: Any, options: dict[str, Any]) -> Compiled:
+    """`signature` has what the text leaves out of the program's types, such as which integers are random keys."""
+    if _jax_has_a_cache() or _CALLS_PYTHON.search(text) or (place := folder.find()) is None:
+        return lowered.compile(known(options))
+    devices = [device.id for device in getattr(lowered._lowering, "_device_list", None) or ()]
+    entry = place / _digest(text, (signature, devices, options))
+    if (program := _load(entry, lowered)) is None:
+        _save(entry, program := lowered.compile(known(options)))
+        folder.trim(place)
+    return program
+
+
+def _jax_has_a_cache() -> bool:
+    settings = jax.config.values
+    return bool(settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"])
+
+
+def _digest(text: str, details: Any) -> str:
+    unnamed = re.sub(r"module @\S+", "module", text, count=1)
+    settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0] and "_log" not in item[0])
+    compiler = jax.__version__, jaxlib.__version__, settings, os.environ.get("XLA_FLAGS"), _machine()
+    return hashlib.sha256(repr((details, compiler)).encode() + unnamed.encode()).hexdigest()
+
+
+def _machine() -> Any:
+    """XLA compiles for this processor's instructions, and splits loops by its cores."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return platform.system(), platform.machine(), _processor(), cores
+
+
+@functools.cache
+def _processor() -> Any:
     try:
-        programs.mkdir(mode=0o700, parents=True, exist_ok=True)
-        status = programs.stat()
+        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
     except OSError:
-        return None
-    shared = hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o022)
-    return None if shared else programs
+        lines = []
+    return [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))] or platform.node()
 
 
-def load(entry: Path) -> Compiled | None:
+def _load(entry: Path, lowered: Lowered) -> Compiled | None:
     try:
         content = entry.read_bytes()
         seal, packed = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
         if seal != _seal(entry, packed):
             return None
-        (code, inputs, outputs), device_ids = pickle.loads(zlib.decompress(packed))
+        code, device_ids = pickle.loads(zlib.decompress(packed))
         by_id = {device.id: device for device in jax.local_devices(backend="cpu")}
         devices = [by_id[number] for number in device_ids]
-        # jaxlib finds LAPACK only when it lowers a call to it. Without that, a loaded program crashes the process.
-        jax.jit(jax.lax.linalg.cholesky).lower(np.eye(2, dtype=np.float32))
         with _loading, _without_false_alarms():
-            compiled = serialize_executable.deserialize_and_load(code, inputs, outputs, "cpu", devices)
+            program = serialize_executable.deserialize_and_load(code, lowered.in_tree, lowered.out_tree, "cpu", devices)
     except Exception:
         return None
     with contextlib.suppress(OSError):
         entry.touch()  # the least recently used go first
-    return compiled
+    return program
 
 
-def save(entry: Path, compiled: Compiled) -> None:
+def _save(entry: Path, program: Compiled) -> None:
     """Before its first call, after which XLA can no longer serialise a sort."""
     with contextlib.suppress(Exception):
-        device_ids = [device.id for device in compiled.runtime_executable().local_devices()]  # type: ignore[union-attr]
-        packed = zlib.compress(pickle.dumps((serialize_executable.serialize(compiled), device_ids)), 1)
+        device_ids = [device.id for device in program.runtime_executable().local_devices()]  # type: ignore[union-attr]
+        packed = zlib.compress(pickle.dumps((serialize_executable.serialize(program)[0], device_ids)), 1)
         with tempfile.NamedTemporaryFile(dir=entry.parent, delete=False) as draft:
             draft.write(_seal(entry, packed) + packed)
         Path(draft.name).replace(entry)
-    compilation_cache.trim()
 
 
 def _seal(entry: Path, packed: bytes) -> bytes:
