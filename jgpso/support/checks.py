@@ -53,6 +53,15 @@ def flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def time_limit(timeout: Any) -> float:
+    """In seconds, and infinite for None."""
+    if timeout is None:
+        return math.inf
+    if (seconds := number("timeout", timeout)) <= 0:
+        raise ValueError(f"timeout must be above 0 seconds; got {timeout!r}")
+    return seconds
+
+
 def _is_array(value: Any) -> bool:
     """Nothing is an array of JAX's until JAX has been imported."""
     return isinstance(value, (np.ndarray, getattr(sys.modules.get("jax"), "Array", ())))

@@ -22,12 +22,12 @@ from jgpso.blackbox.workers.objective import Outcome
 from jgpso.blackbox.workers.pool import Pool
 from jgpso.blackbox.workers.remote import Carrier, TimedOut, WorkerDied
 from jgpso.support import checks
+from jgpso.support.checks import time_limit
+from jgpso.support.limits import MAX_WORKERS
 
 Call = functools.partial[Outcome]
 Record = Callable[[np.ndarray, Outcome], None]
 Evaluate = Callable[[Iterable[np.ndarray], Record], None]
-
-MAX_WORKERS = 256
 
 # JAX's settings that change what an f computes, with their defaults. Workers get the caller's.
 _ARITHMETIC = {
@@ -160,14 +160,6 @@ class _Parallel:
 
     def _cancel(self) -> None:
         self._running = {future: point for future, point in self._running.items() if not future.cancel()}
-
-
-def time_limit(timeout: Any) -> float:
-    if timeout is None:
-        return math.inf
-    if (seconds := checks.number("timeout", timeout)) <= 0:
-        raise ValueError(f"timeout must be above 0 seconds; got {timeout!r}")
-    return seconds
 
 
 def _at_once(asynchronous: Any, most: float = math.inf) -> int:
