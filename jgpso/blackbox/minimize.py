@@ -120,7 +120,7 @@ def run(
     with contextlib.ExitStack() as stack:
         evaluate = stack.enter_context(evaluation.opened(call_at, workers, asynchronous, timeout, skip))
         log = None if checkpoint is None else stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs))
-        held = 0 if log is None else len(log.xs)
+        held = 0 if log is None else len(getattr(log, "held", log).xs)
         show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
         loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started))
         try:

@@ -9,9 +9,10 @@ from scipy.optimize import OptimizeResult
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.constraints import from_stored
-from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Label, from_description
 from jgpso.support import checks
 
@@ -157,5 +158,5 @@ class Optimizer:
 
 
 def _as_pair(evaluations: Evaluations) -> tuple[np.ndarray, np.ndarray]:
-    xs, values, _ = evaluations
+    xs, values = evaluations.xs, evaluations.values
     return xs, values[:, 0] if values.shape[1] == 1 else values

@@ -14,9 +14,10 @@ from jgpso.blackbox.engine.novelty import Novelty
 from jgpso.blackbox.engine.proposer import Origin, Proposal, Proposer, Source
 from jgpso.blackbox.engine.repeats import Repeats
 from jgpso.blackbox.engine.search import Search
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.repair import Repair
-from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage.known import read_known
 from jgpso.support import checks
 from jgpso.support.warning import warn

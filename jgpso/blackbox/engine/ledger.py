@@ -5,15 +5,15 @@ import itertools
 import numpy as np
 
 from jgpso.blackbox.engine.proposer import Origin
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.space.specification import Evaluations
 
 
 class Ledger:
     def __init__(self, space: Space, outputs: int) -> None:
         self._space, self.rows = space, 0
-        self._table = Evaluations(np.empty((0, len(space.low))), np.empty((0, outputs)), np.empty(0))
+        self._table = Evaluations.of(np.empty((0, len(space.low))), np.empty((0, outputs)))
         self.awaited: dict[int, Origin] = {}  # by row, oldest first
         self._awaited_at: dict[bytes, list[int]] = {}
 

@@ -6,7 +6,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.best import Best
-from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Choice
 
 NOTHING_FINITE, INTERRUPTED, INFEASIBLE = 1, 2, 3

@@ -2,6 +2,7 @@
 
 import collections
 import itertools
+import types
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -11,10 +12,9 @@ from scipy.optimize import OptimizeResult
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.notes import Notes
 from jgpso.blackbox.engine.stopping import Stopping
-from jgpso.blackbox.space.specification import Evaluations
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.storage.journal import Journal
 from jgpso.blackbox.workers.evaluation import Evaluate
-from jgpso.blackbox.workers.objective import Outcome
 
 
 class Run:
@@ -30,8 +30,8 @@ class Run:
         started: np.ndarray,
     ) -> None:
         self._campaign, self._stopping, self._evaluate, self._log, self._show = campaign, stopping, evaluate, log, show
-        held = (log.xs, log.values) if log else (started[:0], np.empty((0, len(campaign.spec.outputs.names))))
-        self._unreplayed = campaign.spec.evaluations(*held)
+        held = getattr(log, "held", None) or Evaluations.of(log.xs, log.values) if log else campaign.ledger.told()
+        self._unreplayed = campaign.spec.checked(held)
         self._owed = _without(started, self._unreplayed.xs)
         self._notes, self._first_error = Notes(campaign), ""
         self._unjudged: list[int] = []  # rows
@@ -46,7 +46,7 @@ class Run:
     def asynchronously(self) -> None:
         """The path depends on the order of arrival, so a resumed run takes the journal's values and goes on."""
 
-        def record_and_judge(x: np.ndarray, outcome: Outcome) -> None:
+        def record_and_judge(x: np.ndarray, outcome: Any) -> None:
             self._record(x, outcome)
             self._judge()
 
@@ -93,15 +93,19 @@ class Run:
             self._took_in(self._campaign.tell(held, self._campaign.ledger.matches(held.xs, standing_in)))
         return len(held.xs)
 
-    def _record(self, x: np.ndarray, outcome: Outcome) -> None:
-        campaign = self._campaign
+    def _record(self, x: np.ndarray, outcome: Any) -> None:
+        campaign, new = self._campaign, outcome
+        if not isinstance(new, Evaluations):
+            new = Evaluations.of(x[None], np.reshape(outcome.value, (1, -1)), errors=[outcome.error])
+        new = campaign.spec.checked(new)
         try:
-            if self._log is not None:
-                self._log.record(x, outcome)
+            if self._log is not None and hasattr(self._log, "append"):
+                self._log.append(new)
+            elif self._log is not None:
+                self._log.record(x, types.SimpleNamespace(value=new.values[0], error=new.errors[0]))
         finally:  # on a full disk the value still reaches the result
-            self._first_error = self._first_error or outcome.error or ""
-            values = np.full((1, len(campaign.spec.outputs.names)), outcome.value)
-            rows = campaign.tell(campaign.spec.evaluations(x[None], values), campaign.ledger.exact_matches(x[None]))
+            self._first_error = self._first_error or new.errors[0] or ""
+            rows = campaign.tell(new, campaign.ledger.exact_matches(x[None]))
         self._took_in(rows)
 
     def _took_in(self, rows: list[int]) -> None:

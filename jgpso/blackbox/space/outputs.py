@@ -2,20 +2,24 @@
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
 
+from jgpso.blackbox.evaluations import as_residuals
 from jgpso.blackbox.workers import objective
 from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_OBJECTIVES
 from jgpso.support import checks, tables
 
 
 class Outputs:
-    """A row has one number for each of `names`. A name may be both an objective and a constraint."""
+    """A row has one number for each of `names`. A name may be both an objective and a constraint.
 
-    def __init__(self, objectives: Any = 1, outcome_constraints: Any = 0) -> None:
+    With `residuals`, f returns an array, and the row's one number is its sum of squares.
+    """
+
+    def __init__(self, objectives: Any = 1, outcome_constraints: Any = 0, residuals: Any = False) -> None:
         self.directions, self.limits = _directions(objectives), _limits(outcome_constraints)
         self.names = tuple(dict.fromkeys([*self.directions, *self.limits]))
         self.signs = np.array([1.0 if direction == "min" else -1.0 for direction in self.directions.values()])
@@ -23,6 +27,13 @@ class Outputs:
             "objectives": self.directions if isinstance(objectives, Mapping) else len(self.directions),
             "outcome_constraints": self.limits if isinstance(outcome_constraints, Mapping) else len(self.limits),
         }
+        self.residuals = checks.flag("residuals", residuals)
+        if self.residuals and not self.plain:
+            name, given = ("outcome_constraints", outcome_constraints) if self.limits else ("objectives", objectives)
+            raise ValueError(
+                f"residuals=True cannot be combined with {name}={reprlib.repr(given)}: f returns the residuals alone, "
+                "and their sum of squares is minimised"
+            )
         # Each side that a constraint has is one constraint to an algorithm.
         sides = [
             (self.names.index(name), sign, limit)
@@ -79,6 +90,18 @@ class Outputs:
             came = objective.described(given if may_be_one_row and len(entries) > 1 else entry, names)
             raise TypeError(f"{argument} must hold {objective.expected(names)} a point; got {came}")
         return np.array(rows, float).reshape(-1, len(names))
+
+
+def read_residuals(argument: str, given: Any, count: int) -> list[np.ndarray]:
+    """Users' residuals for `count` points: an array for each, or a bare NaN for one that failed."""
+    if count == 1 and (single := as_residuals(given)) is not None:
+        return [single[0, ...] if single.shape[:1] == (1,) else single]
+    given = given.to_numpy() if hasattr(given, "to_numpy") else given
+    entries = list(given) if np.iterable(given) and not isinstance(given, str | Set | Mapping) else [given]
+    arrays = [as_residuals(entry) for entry in entries]
+    for entry in (entry for entry, array in zip(entries, arrays, strict=True) if array is None):
+        raise TypeError(f"{argument} must hold an array of real residuals for each point; got {reprlib.repr(entry)}")
+    return arrays  # type: ignore[return-value]
 
 
 def _directions(objectives: Any) -> dict[str, str]:

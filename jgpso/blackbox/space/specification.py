@@ -1,39 +1,41 @@
 """All that a user says of the problem, checked, and its evaluations in the forms that the other parts take."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from jgpso.blackbox.evaluations import Evaluations, as_residuals
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import Constraints
 from jgpso.blackbox.space.cheap.region import Region
-from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.space.outputs import Outputs, read_residuals
 from jgpso.problems.kind import MAX_CONSTRAINTS, Kind
 from jgpso.support import checks, tables
 
 _HUGE = 1e300  # an infinite margin is no failure
 
 
-class Evaluations(NamedTuple):
-    xs: np.ndarray
-    values: np.ndarray  # a row for each point, as f returned it
-    breach: np.ndarray  # of the cheap constraints
-
-    def only(self, rows: Any) -> "Evaluations":
-        return Evaluations(*(column[rows] for column in self))
-
-    def then(self, others: "Evaluations") -> "Evaluations":
-        return Evaluations(*map(np.concatenate, zip(self, others, strict=True)))
-
-
 class Specification:
-    def __init__(self, bounds: Any, objectives: Any, outcome_constraints: Any, constraints: Any, noise: Any) -> None:
-        self.space, self.outputs = Space(bounds), Outputs(objectives, outcome_constraints)
+    def __init__(
+        self,
+        bounds: Any,
+        objectives: Any = 1,
+        outcome_constraints: Any = 0,
+        constraints: Any = (),
+        noise: Any = False,
+        residuals: Any = False,
+    ) -> None:
+        self.space, self.outputs = Space(bounds), Outputs(objectives, outcome_constraints, residuals)
         self.headings = tables.apart(self.outputs.names, self.space.columns)  # of the outputs, in a table
         is_switch = noise is None or isinstance(noise, bool | np.bool_)
         self.noise = bool(noise) if is_switch else checks.number("noise, unless True or False,", noise, 0)
         self.stated_noise = None if is_switch or not self.noise else self.noise
+        if self.outputs.residuals and self.noise:
+            raise ValueError(
+                f"residuals=True cannot be combined with noise={noise!r}, which is for an f that answers differently "
+                "each time. Noise in the data needs no keyword"
+            )
         self.constraints = Constraints(self.space, constraints)
         self.region = Region(self.space, self.constraints)
         self._handed_on = min(self.region.count, MAX_CONSTRAINTS - self.outputs.constraints)
@@ -44,19 +46,32 @@ class Specification:
         return Kind(self.outputs.objectives, constraints, bool(self.noise), self.region.cube.choices, self.stated_noise)
 
     def read(self, name: str, xs: Any, values_name: str, values: Any, anywhere: bool = False) -> Evaluations:
-        """Users' points and outputs, in any of their forms."""
+        """Users' points and outputs, in any of their forms.
+
+        Of a fit, earlier evaluations, which may lie `anywhere`, can be sums of squares alone: a number for each point.
+        """
         rows = points.read(self.space, name, xs, anywhere)
-        outputs = self.outputs.read(values_name, values, len(rows), self.headings)
+        are_sums = anywhere and (tables.has_all(values, self.headings) or _are_numbers(values, len(rows)))
+        are_residuals = self.outputs.residuals and not are_sums
+        if are_residuals:
+            outputs: Any = read_residuals(values_name, values, len(rows))
+        else:
+            outputs = self.outputs.read(values_name, values, len(rows), self.headings)
         if len(rows) != len(outputs):
             raise ValueError(f"{name} and {values_name} must have one length; got {len(rows)} and {len(outputs)}")
-        return self.evaluations(rows, outputs)
+        return self.checked((Evaluations.of_residuals if are_residuals else Evaluations.of)(rows, outputs))
 
-    def evaluations(self, xs: np.ndarray, values: np.ndarray) -> Evaluations:
-        """A point outside the bounds has an infinite breach, and the cheap constraints never see it."""
+    def evaluations(self, xs: np.ndarray, values: np.ndarray, residuals: Any = None, errors: Any = None) -> Evaluations:
+        return self.checked(Evaluations.of(xs, values, residuals, errors))
+
+    def checked(self, evaluations: Evaluations) -> Evaluations:
+        """With every output and the breach. That is infinite outside the bounds, where no constraint is called."""
+        xs = evaluations.xs
+        values = np.broadcast_to(evaluations.values, (len(xs), len(self.outputs.names))).copy()
         breach = np.where(self.space.holds(xs), 0, np.inf)
         for row in np.flatnonzero(breach == 0) if self.constraints else ():
             breach[row] = min(self.constraints.violation(xs[row]), _HUGE)
-        return Evaluations(xs, values, breach)
+        return evaluations._replace(values=values, breach=breach)
 
     def in_cube(self, evaluations: Evaluations) -> np.ndarray:
         """Which points have a place in the cube. Any other would lend its value to a point that it is not."""
@@ -80,3 +95,7 @@ class Specification:
             excess = np.column_stack([excess[:, : room - 1], excess[:, room - 1 :].max(axis=1)])
             values = np.hstack([values, np.clip(excess, -_HUGE, _HUGE)])
         return self.region.to_unit(evaluations.xs), values[:, 0] if values.shape[1] == 1 else values
+
+
+def _are_numbers(given: Any, count: int) -> bool:
+    return (array := as_residuals(given)) is not None and array.ndim < 2 and array.size == count

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 import jgpso
-from jgpso.blackbox import minimize as driver
 from jgpso.blackbox.engine import stopping
+from jgpso.blackbox.minimize import run
 from jgpso.blackbox.workers import objective
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
@@ -176,8 +176,8 @@ def test_points_that_an_earlier_process_started_come_first(asynchronous, tmp_pat
         return bowl(x)
 
     keywords = {"algorithm": SWARM, "asynchronous": asynchronous, "checkpoint": tmp_path / "journal"}
-    first = driver.run(f, BOX, 10, **keywords)
-    result = driver.run(f, BOX, 20, started=[*first.xs, np.zeros(3)], max_time=0, **keywords)
+    first = run(f, BOX, 10, **keywords)
+    result = run(f, BOX, 20, started=[*first.xs, np.zeros(3)], max_time=0, **keywords)
     assert result.nfev == 11 and '"error": "exit status 3"' in (tmp_path / "journal").read_text()
 
 
