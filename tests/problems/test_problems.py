@@ -8,8 +8,9 @@ import pytest
 from scipy import optimize
 
 from jgpso import problems
-from jgpso.problems import Problem, cec
-from jgpso.problems.cec import DIMENSIONS
+from jgpso.problems import Problem
+from jgpso.problems.suites import cec
+from jgpso.problems.suites.cec import DIMENSIONS
 
 pytestmark = pytest.mark.usefixtures("float64")
 # Values and tolerances computed with the CEC2013 organisers' C program.

@@ -12,8 +12,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso.problems import formulas
 from jgpso.problems.problem import Problem
+from jgpso.problems.suites import formulas
 from jgpso.support import checks
 
 _FORMULAS = (formulas.ackley, formulas.griewank, formulas.rastrigin, formulas.rosenbrock)

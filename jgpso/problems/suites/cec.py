@@ -14,8 +14,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso.problems import cec_basic as basic
 from jgpso.problems.problem import Problem
+from jgpso.problems.suites import cec_basic as basic
 from jgpso.support import checks
 
 DIMENSIONS = (2, 5, *range(10, 101, 10))

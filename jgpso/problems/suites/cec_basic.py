@@ -8,8 +8,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jgpso.problems import formulas
-from jgpso.problems.formulas import Vector
+from jgpso.problems.suites import formulas
+from jgpso.problems.suites.formulas import Vector
 
 
 class Frame(NamedTuple):

@@ -1,0 +1,1 @@
+"""The built-in problems: one file for each suite."""
