@@ -106,6 +106,7 @@ def prepared(algorithm: Algorithm | str, problem: Problem, budget: int | None) -
     """The algorithm at its sizes for the problem, once both are checked."""
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a jgpso.Problem; got {problem!r}")
+    problem.check_single()
     problem.check_precision()
     budget = None if budget is None else checks.whole("budget", budget, 1, MAX_BUDGET)
     return suited(algorithm, problem.kind, problem.dim, budget), problem
@@ -167,7 +168,7 @@ def _evaluated(problem: Problem, key: PRNGKeyArray, points: Points, allowed: int
     points = problem.kind.rounded(points)
     xs = problem.from_unit(points)
     keys = jax.random.split(jax.random.fold_in(key, _NOISE), len(xs))[:allowed] if problem.kind.noisy else None
-    values = protocol.usable(jax.vmap(problem)(xs[:allowed], keys))
+    values = protocol.usable(jax.vmap(problem.row)(xs[:allowed], keys))
     return Batch(points, xs, jnp.concatenate([values, jnp.full((len(xs) - len(values), *values.shape[1:]), jnp.inf)]))
 
 

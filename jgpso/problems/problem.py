@@ -1,7 +1,7 @@
 """A traceable function on a box."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import equinox as eqx
@@ -11,27 +11,45 @@ import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
-from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_LABELS, MAX_OBJECTIVES, Kind
+from jgpso.problems import bounds, layout
+from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_OBJECTIVES, Kind
 from jgpso.support import checks, draw
 from jgpso.support.trees import is_numeric
+from jgpso.support.warning import warn
 from jgpso.swarm.confinement import clip
 
 Function = Callable[..., Any]
 
 
 class Problem(eqx.Module):
-    """Minimise `f`, which maps one point of shape (D,) to a scalar, from `lower` to `upper`.
+    """Minimise the traceable function `f` from `lower` to `upper`, with `run`, `trace` or `build`.
 
-    With several `objectives`, or `outcome_constraints`, f returns them all, objectives first: as a vector, or nested
-    as in `(cost, [g1, g2])`. A constraint is met at or below 0. A `noisy` f takes a random key after the point, and
-    `truth` is f without its noise. `choices` gives each variable's number of labels, or 0 for a real one; a label's
-    coordinate is its index, whatever its bounds.
+    Args:
+        f: maps one point to one number. NaN or ±inf in anything that it returns marks a failed point.
+        lower, upper: vectors, and f gets a vector; or dicts, equinox modules or other pytrees of one structure, and f
+            gets that tree. One number may stand for a whole vector, leaf or tree. Equal bounds fix a variable.
+        optimum: the lowest value or, for several objectives, rows of points on the best front. Reports score against
+            it, and no algorithm sees it.
+        objectives: how many objectives f returns, up to 6.
+        outcome_constraints: how many values follow them, each met at or below 0. Several outputs are a vector, or are
+            nested as in `(cost, [g1, g2])`.
+        noisy: f takes a random key after the point.
+        truth: a noisy f without its noise. Studies score by it, and no algorithm sees it.
+        choices: each variable's number of labels, or 0 for a real one. f gets a label's index, whatever its bounds.
+        residuals: f returns this many residuals, model minus data, in an array of any shape. Their sum of squares is
+            minimised. It does not combine with `objectives`, `outcome_constraints` or `noisy`.
 
-    `optimum` is the lowest value or, for several objectives, rows of points on the best front. Reports score against
-    it and by `truth`, and no algorithm sees either.
+    `problem(x)` evaluates one point, and `lower`, `upper` and `dim` describe the box. Outside f, points are always flat
+    vectors: `unravel` and `ravel` convert them to the bounds' tree and back.
 
     A problem is a pytree. Problems whose `f` are `jax.tree_util.Partial`s of one function, or equinox modules of
     one class, share compiled code.
+
+    Example:
+        >>> problem = jgpso.Problem(lambda p: jnp.sum(p["w"] ** 2) + p["b"], -1, {"w": jnp.ones((3, 2)), "b": 1})
+        >>> runs = jgpso.run("SPSO", problem, jax.random.key(0), budget=500)
+        >>> problem.unravel(runs.best_x[0])["w"].shape
+        (3, 2)
     """
 
     f: Function
@@ -40,6 +58,7 @@ class Problem(eqx.Module):
     optimum: Any
     truth: Function | None = None
     kind: Kind = eqx.field(default=Kind(), static=True)
+    _layout: layout.Layout = None
 
     def __init__(
         self,
@@ -52,28 +71,39 @@ class Problem(eqx.Module):
         outcome_constraints: int = 0,
         noisy: bool = False,
         truth: Function | None = None,
-        choices: Sequence[int] | None = None,
+        choices: Any = None,
+        residuals: int = 0,
     ) -> None:
-        self.f, box = _as_pytree("f", f), _checked_box(lower, upper)
+        self.f = as_pytree("f", f)
+        self._layout, box = bounds.checked_box(lower, upper)
         self.kind = Kind(
             checks.whole("objectives", objectives, 1, MAX_OBJECTIVES),
             checks.whole("outcome_constraints", outcome_constraints, 0, MAX_CONSTRAINTS),
             checks.flag("noisy", noisy),
-            _checked_choices(choices, box.shape[-1]),
+            bounds.checked_choices(choices, self._layout, box.shape[-1]),
+            residuals=checks.whole("residuals", residuals, 0),
         )
+        if residuals and (self.kind.outputs > 1 or noisy):
+            given = f"objectives={objectives}, outcome_constraints={outcome_constraints}, noisy={noisy}"
+            raise ValueError(f"residuals={residuals} is for one exact objective without constraints; got {given}")
         if truth is not None and not noisy:
             raise ValueError(f"truth is for a problem with noisy=True; got {truth!r} for an exact one")
-        self.truth = None if truth is None else _as_pytree("truth", truth)
-        self._box = _with_labels(box, self.kind.choices)
+        self.truth = None if truth is None else as_pytree("truth", truth)
+        self._box = bounds.with_labels(box, self.kind.choices, self._layout)
         self.optimum = None if optimum is None else _checked_optimum(optimum, self.kind.objectives)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_layout": None} | state)  # an older pickle has none
 
     @property
     def lower(self) -> Float[Array, "D"]:
-        return jnp.asarray(self._box[0], float)
+        """The lower bounds as a flat vector."""
+        return jnp.asarray(self._box[..., 0, :], float)
 
     @property
     def upper(self) -> Float[Array, "D"]:
-        return jnp.asarray(self._box[1], float)
+        """The upper bounds as a flat vector."""
+        return jnp.asarray(self._box[..., 1, :], float)
 
     @property
     def box(self) -> Any:
@@ -82,33 +112,59 @@ class Problem(eqx.Module):
 
     @property
     def dim(self) -> int:
+        """The number of variables."""
         return self._box.shape[-1]
 
-    def __call__(self, x: ArrayLike, key: PRNGKeyArray | None = None) -> Float[Array, "*outputs"]:
+    def __call__(self, x: Any, key: PRNGKeyArray | None = None) -> Float[Array, "*outputs"]:
+        """The value at one point, flat or as a tree; or the objectives and constraints; or the sum of squares."""
+        row = self.row(x, key)
+        return row[0] if self.kind.residuals else row
+
+    def row(self, x: Any, key: PRNGKeyArray | None = None) -> Float[Array, "*outputs"]:
+        """What an algorithm hears of one point: `problem(x, key)`, and then any residuals."""
         if self.kind.noisy and key is None:
             raise TypeError("key must be given to a noisy problem, as in problem(x, key)")
-        returned = self.f(self._point(x), key) if self.kind.noisy else self.f(self._point(x))
-        return _outputs("f", returned, self.kind)
+        returned = self.f(self._argument(x), key) if self.kind.noisy else self.f(self._argument(x))
+        return _row("f", returned, self.kind)
 
-    def true_outputs(self, x: ArrayLike) -> Float[Array, "*outputs"]:
+    def true_outputs(self, x: Any) -> Float[Array, "*outputs"]:
         """What `truth` gives. If that is the objectives alone, the constraints count as met."""
         if self.truth is None:
             raise ValueError("the problem has no truth")
-        returned, kind = self.truth(self._point(x)), self.kind
+        returned, kind = self.truth(self._argument(x)), self.kind
         if kind.constraints and sum(map(jnp.size, jax.tree.leaves(returned))) == kind.objectives:
+            warn(f"truth returns no constraints, so all {kind.constraints} count as met wherever it scores a point")
             returned = returned, jnp.zeros(kind.constraints)
-        return _outputs("truth", returned, kind)
+        return _row("truth", returned, kind)
+
+    def unravel(self, x: ArrayLike) -> Any:
+        """A flat point as f gets it. Of several, such as `runs.best_x`, each leaf keeps the leading axes."""
+        points = x if isinstance(x, np.ndarray) else jnp.asarray(x, float)
+        if points.shape[-1:] != (self.dim,):
+            raise ValueError(f"x must have {self.dim} coordinates on its last axis; got shape {points.shape}")
+        return points if self._layout is None else layout.unravel(self._layout, points)
+
+    def ravel(self, tree: Any) -> Float[Array, "D"]:
+        """One point, as f gets it, as a flat vector. Leaves come in JAX's order, which sorts a dict's keys."""
+        is_flat = self._layout is None or (eqx.is_array(tree) and tree.ndim == 1)
+        point = jnp.asarray(tree if is_flat else self._flattened(tree), float)
+        if point.shape != (self.dim,):
+            raise ValueError(f"x must be one point of shape ({self.dim},); got shape {point.shape}")
+        return point
 
     def with_noise(self, deviation: float) -> "Problem":
         """This exact problem with normal noise of that standard deviation on each objective, and itself as `truth`."""
         kind = self.kind
         if kind.noisy:
             raise ValueError("the problem is noisy already")
+        if kind.residuals:
+            raise ValueError(f"noise does not combine with residuals={kind.residuals}; got noise={deviation!r}")
+        self.check_single()
         deviations = checks.number("noise", deviation, low=0) * (np.arange(kind.outputs) < kind.objectives)
         return Problem(
             jax.tree_util.Partial(_with_noise, self, deviations),
-            self._box[0],
-            self._box[1],
+            self.unravel(self._box[0]),
+            self.unravel(self._box[1]),
             optimum=self.optimum,
             objectives=kind.objectives,
             outcome_constraints=kind.constraints,
@@ -127,6 +183,7 @@ class Problem(eqx.Module):
         return clip(x, lower, upper)
 
     def to_unit(self, x: Float[Array, "D"]) -> Float[Array, "D"]:
+        """The point of the unit cube, where an algorithm works, that stands for this point of the box."""
         half_width = self.upper / 2 - self.lower / 2
         u = (x / 2 - self.lower / 2) / jnp.where(half_width > 0, half_width, 1)
         if self.kind.choices:
@@ -135,55 +192,51 @@ class Problem(eqx.Module):
 
     def check_precision(self) -> None:
         """Refuse a box that JAX's current dtype cannot hold."""
-        limit = jnp.finfo(jnp.result_type(float))
-        if isinstance(self._box, np.ndarray) and (widest := np.abs(self._box).max()) > float(limit.max):
-            raise ValueError(f"lower and upper must fit {limit.dtype}; got {widest}. Turn on jax_enable_x64")
+        bounds.check_precision(self._box, self._layout)
 
-    def _point(self, x: ArrayLike) -> Float[Array, "D"]:
-        point = jnp.asarray(x, float)
-        if point.shape != (self.dim,):
-            raise ValueError(f"x must be one point of shape ({self.dim},); got shape {point.shape}")
-        return point
+    def check_single(self) -> None:
+        """Refuse a stack of problems outside `vmap`."""
+        if self._box.ndim > 2:
+            remedy = "map over it, as in jax.vmap(lambda problem: jgpso.run(...))(stacked)"
+            raise ValueError(f"problem must be one problem; got a stack of {len(self._box)}: {remedy}")
+
+    def _argument(self, x: Any) -> Any:
+        self.check_single()
+        return self.unravel(self.ravel(x))
+
+    def _flattened(self, x: Any) -> Any:
+        """A list of numbers is flat already, since no such list is ever a layout."""
+        is_flat = isinstance(x, list | tuple) and all(is_numeric(each) and not np.ndim(each) for each in x)
+        return x if is_flat and len(x) == self.dim else layout.ravel("x", self._layout, x)
 
 
-def _with_noise(exact: Problem, deviations: Any, x: Array, key: PRNGKeyArray) -> Array:
-    return jnp.ravel(exact(x)) + jnp.asarray(deviations, float) * draw.normal(key, deviations.shape)
-
-
-def _as_pytree(name: str, function: Any) -> Any:
+def as_pytree(name: str, function: Any) -> Any:
     if not callable(function):
         raise TypeError(f"{name} must be callable; got {function!r}")
     return function if isinstance(function, eqx.Module | jax.tree_util.Partial) else jax.tree_util.Partial(function)
 
 
-def _outputs(name: str, returned: Any, kind: Kind) -> Float[Array, "*outputs"]:
+def _with_noise(exact: Problem, deviations: Any, x: Any, key: PRNGKeyArray) -> Array:
+    return jnp.ravel(exact(x)) + jnp.asarray(deviations, float) * draw.normal(key, deviations.shape)
+
+
+def _row(name: str, returned: Any, kind: Kind) -> Float[Array, "*outputs"]:
     # A dict has no order that its reader would expect, so only lists and tuples are opened.
-    parts = jax.tree.leaves(returned, is_leaf=lambda part: kind.outputs == 1 or not isinstance(part, list | tuple))
+    parts = jax.tree.leaves(returned, is_leaf=lambda part: kind.width == 1 or not isinstance(part, list | tuple))
     real = all(is_numeric(part) and not jnp.iscomplexobj(part) for part in parts)
-    if real and sum(map(jnp.size, parts)) == kind.outputs:
-        flat = [jnp.asarray(part, float).ravel() for part in parts]
-        return jnp.concatenate(flat) if kind.outputs > 1 else flat[0].reshape(())
+    if real and sum(map(jnp.size, parts)) == (kind.residuals or kind.outputs):
+        flat = jnp.concatenate([jnp.asarray(part, float).ravel() for part in parts])
+        if kind.residuals:
+            return jnp.append(jnp.sum(flat**2), flat)
+        return flat if kind.outputs > 1 else flat.reshape(())
+    if kind.residuals:
+        found = f"{sum(map(jnp.size, parts))}" if real else repr(returned)
+        raise TypeError(f"{name} must return {kind.residuals} real numbers, as residuals says; it returned {found}")
     if kind.outputs == 1:
-        expected = "one real number, unless objectives or outcome_constraints is set"
+        expected = "one real number, unless objectives or outcome_constraints is set, or residuals"
     else:
         expected = f"{kind.outputs} real numbers: objectives={kind.objectives}, outcome_constraints={kind.constraints}"
     raise TypeError(f"{name} must return {expected}; it returned {returned!r}")
-
-
-def _checked_choices(choices: Any, dim: int) -> tuple[int, ...]:
-    if choices is None:
-        return ()
-    if not isinstance(choices, list | tuple | np.ndarray | jax.Array) or np.shape(np.array(choices, object)) != (dim,):
-        raise ValueError(f"choices must hold a number of labels, or 0, for each of {dim} variables; got {choices!r}")
-    return tuple(checks.whole(f"choices[{i}]", count, 0, MAX_LABELS) for i, count in enumerate(choices))
-
-
-def _with_labels(box: Any, choices: tuple[int, ...]) -> Any:
-    if not choices:
-        return box
-    xp: Any = np if isinstance(box, np.ndarray) else jnp
-    counts = np.array([choices, choices], float)
-    return xp.where(counts > 0, (counts - 1) * [[0], [1]], box)
 
 
 def _checked_optimum(optimum: Any, objectives: int) -> Any:
@@ -192,27 +245,8 @@ def _checked_optimum(optimum: Any, objectives: int) -> Any:
         known = checks.number("optimum", optimum)
         return np.float64(known) if isinstance(known, float) else known
     with contextlib.suppress(TypeError, ValueError):
-        front = np.array(optimum, float)
-        if front.shape[1:] == (objectives,) and front.size and np.isfinite(front).all():
+        xp = layout.array_module(optimum)
+        front = xp.array(optimum, float)
+        if front.shape[1:] == (objectives,) and front.size and (xp is jnp or np.isfinite(front).all()):
             return front
     raise ValueError(f"optimum must be rows of {objectives} finite objectives, on the best front; got {optimum!r}")
-
-
-def _checked_box(lower: Any, upper: Any) -> Any:
-    traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves((lower, upper)))
-    xp: Any = jnp if traced else np
-    try:
-        low, high = xp.asarray(lower, float), xp.asarray(upper, float)
-    except (TypeError, ValueError):
-        raise TypeError(f"lower and upper must hold numbers; got {lower!r} and {upper!r}") from None
-    if max(low.ndim, high.ndim) != 1 or 0 in (low.size, high.size):
-        raise ValueError(f"lower and upper must hold one number for each variable; got {lower!r} and {upper!r}")
-    if low.ndim == high.ndim and low.size != high.size:
-        raise ValueError(f"lower and upper must have one length; got {low.size} and {high.size}")
-    box = xp.stack(xp.broadcast_arrays(low, high))
-    if traced:
-        return box
-    for i, (first, last) in enumerate(box.T):
-        if checks.number(f"lower[{i}]", float(first)) > checks.number(f"upper[{i}]", float(last)):
-            raise ValueError(f"lower[{i}] must not exceed upper[{i}]; got {first} and {last}")
-    return box

@@ -49,7 +49,7 @@ class Best(Recorder):
 
     def counted(self, batch: Batch) -> Values:
         """The values, with +inf for points that cannot be the best."""
-        return batch.values
+        return batch.values[:, 0] if self.problem.kind.residuals else batch.values
 
 
 class BestFeasible(Best):
