@@ -4,14 +4,11 @@ Names load on first use: a worker that only calls your function never imports JA
 table or cluster library. `__init__.pyi` says where each name lives.
 """
 
-import time
-
 import lazy_loader
 
 from jgpso.support import moved as _moved
 
 _moved.forward()
-_IMPORTED_AT = time.time()  # a source file that is newer may not be what this process runs
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.3.0"
 __all__ = [

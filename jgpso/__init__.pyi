@@ -28,4 +28,3 @@ from .study.runner import run_study as run_study
 from .study.store import load_runs as load_runs
 
 __version__: str
-_IMPORTED_AT: float
