@@ -146,11 +146,17 @@ SHUFFLED = pd.DataFrame({"c": [0.3], "note": ["text"], "a": [0.1], "b": [0.2]})
         list(SHUFFLED.itertuples()),
         collections.namedtuple("Point", "c b a")(0.3, 0.2, 0.1),
         pd.DataFrame([[0.1, 0.2, 0.3]]),
-        pd.Series([0.1, 0.2, 0.3], ["p", "q", "r"]),
     ],
 )
 def test_points_are_matched_by_name_and_without_any_of_the_names_by_position(given):
     assert points.read(Space(NAMED), "xs", given).tolist() == [[0.1, 0.2, 0.3]]
+
+
+def test_other_names_are_read_by_position_with_a_warning():
+    with pytest.warns(UserWarning, match="xs has none of the names in bounds; its 3 columns are read by position"):
+        assert points.read(Space(NAMED), "xs", pd.Series([0.1, 0.2, 0.3], ["C", "B", "A"])).tolist() == [
+            [0.1, 0.2, 0.3]
+        ]
 
 
 def test_x0_known_and_tell_all_match_by_name():

@@ -1,23 +1,25 @@
 """Never paying twice for one point."""
 
 import itertools
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from jgpso.blackbox.space.cheap.region import Region
 from jgpso.blackbox.space.cheap.repair import Repair
+from jgpso.support.warning import warn
 
 _NEARBY_ATTEMPTS, _DISTANT_ATTEMPTS = 200, 20
-_LISTED = 200_000  # the most points of a finite space that are gone through one by one
+_LISTED = 200_000  # the most points that are tried against constraints one by one
 
 
 class Novelty:
     def __init__(self, region: Region, repair: Repair) -> None:
         self._region, self._repair, self._cube = region, repair, region.cube
         self._seen: set[bytes] = set()
-        self._unlisted, self._given_up = self._every_point(), False
+        self._listing = self._every_feasible_point()
+        self._listed: np.ndarray | None = None  # all points before this one have been seen
+        self._given_up, self._has_repeated = False, False
 
     def __contains__(self, x: np.ndarray) -> bool:
         return x.tobytes() in self._seen
@@ -27,7 +29,9 @@ class Novelty:
 
     @property
     def exhausted(self) -> bool:
-        return self._given_up or (not self._region.constraints and len(self._seen) >= self._cube.size)
+        """Under constraints, the list is long to go through, so that waits until a new point is hard to find."""
+        is_quick = self._cube.is_finite and not self._region.constraints
+        return self._given_up or (is_quick and self._first_unseen() is None)
 
     def fresh(self, x: np.ndarray, rng: np.random.Generator) -> np.ndarray | None:
         """`x` if it is new, or else a new feasible point, nearby if possible. None if there is no more."""
@@ -35,31 +39,38 @@ class Novelty:
             return x
         if self.exhausted:
             return None
-        surely_ends = math.isfinite(self._cube.size) and not self._region.constraints
-        attempts = itertools.count() if surely_ends else range(_DISTANT_ATTEMPTS)
-        distant = self._unlisted if self._is_listed() else (self._repair.scattered(rng) for _ in attempts)
+        distant = (self._repair.scattered(rng) for _ in range(_DISTANT_ATTEMPTS))
         for unit in itertools.chain(self._nearby(x, rng), distant):
             if (other := self._region.from_unit(unit)) not in self and self._region.admits(unit):
                 return other
-        # A real variable can be so narrow that float64 has only a few values for it.
-        self._given_up = math.isfinite(self._cube.size)
-        return None if self._given_up else x
+        if self._cube.is_finite:
+            self._given_up = self._first_unseen() is None
+            return self._listed
+        # A real variable can have only a few values in float64, or be inactive at every feasible point.
+        if not self._has_repeated:
+            warn(f"no new point was found after {len(self._seen)} points, so from here on some are evaluated again")
+        self._has_repeated = True
+        return x
 
     def _nearby(self, x: np.ndarray, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """Change a few coordinates, by ever larger steps. No label is nearer than another."""
+        """Change a few active coordinates, by ever larger steps. No label is nearer than another."""
         cube, dim = self._cube, self._cube.dim
         origin, steps, is_choice = cube.to_unit(x), np.maximum(cube.cells(x), 1e-3), cube.is_choice[cube.axes]
+        active, changed = cube.active(x)[cube.axes], np.zeros(dim, bool)
         for attempt in range(_NEARBY_ATTEMPTS):
-            changed = rng.permutation(dim) <= attempt // 10
+            changed[active] = rng.permutation(active.sum()) <= attempt // 10
             moved = origin + changed * steps * (1 + attempt / 10) * rng.normal(size=dim)
             if is_choice.any():
                 moved = np.where(changed & is_choice, rng.random(dim), moved)
             yield np.clip(moved, 0, 1)
 
-    def _is_listed(self) -> bool:
-        """Under constraints, only a list can show that no feasible point is left."""
-        return bool(self._region.constraints) and self._cube.size <= _LISTED
+    def _first_unseen(self) -> np.ndarray | None:
+        if self._listed is None or self._listed in self:
+            self._listed = next((x for x in self._listing if x not in self), None)
+        return self._listed
 
-    def _every_point(self) -> Iterator[np.ndarray]:
-        for offsets in itertools.product(*(range(int(count) + 1) for count in self._cube.high - self._cube.low)):
-            yield self._cube.to_unit(self._cube.low + offsets)
+    def _every_feasible_point(self) -> Iterator[np.ndarray]:
+        if not self._region.constraints:
+            return self._cube.every_point()
+        units = map(self._cube.to_unit, itertools.islice(self._cube.every_point(), _LISTED))
+        return map(self._region.from_unit, filter(self._region.admits, units))

@@ -1,149 +1,192 @@
-"""The box of a user's variables, and the map between it and the unit cube in which algorithms search."""
+"""The box of a user's variables, and the map between it and the unit cube in which algorithms search.
 
-import math
-from collections.abc import Mapping
+A vector holds each number as itself, a label as its index, and NaN for a variable that is inactive. This file imports
+neither JAX nor SciPy.
+"""
+
+import bisect
+import copy
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import Bounds
 
-from jgpso.blackbox.space.variables import Choice, Integer, Label, Real, Variable, described
+from jgpso.blackbox.space.bounds import names_in, variables_in
+from jgpso.blackbox.space.conditions import Conditions
+from jgpso.blackbox.space.grids import Grids
+from jgpso.blackbox.space.variables import Choice, Integer, Label, Levels, Real, Variable, described, version
 from jgpso.support.warning import warn
 
-_TWO_ARRAYS = "for the lower bounds and the upper bounds, give scipy.optimize.Bounds(lower, upper)"
+_FINEST_GRID = 1000  # values. To an algorithm, an axis with more is as good as real.
 
 
 class Space:
-    """The variables of `bounds`. Fixed ones are left out of the unit cube, and a label is its index."""
+    """The variables of `bounds`. Fixed ones are left out of the unit cube. `high` is where a grid really ends."""
 
     def __init__(self, bounds: Any) -> None:
-        self.names = _names(bounds)
-        self.variables = _variables(bounds)
+        self.names, self.variables = names_in(bounds), variables_in(bounds)
         self.columns = self.names or [f"x{i}" for i in range(len(self.variables))]
-        self.low, self.high = np.array([(v.low, v.high) for v in self.variables], float).T
-        self.is_whole = np.array([not isinstance(v, Real) for v in self.variables])
+        self.is_whole = np.array([_is_whole(v) for v in self.variables])
+        self.is_discrete = np.array([not isinstance(v, Real) or bool(v.step) for v in self.variables])
         self.is_choice = np.array([isinstance(v, Choice) for v in self.variables])
+        self.is_conditional = np.array([bool(v.when) for v in self.variables])
+        self.required = [name for name, v in zip(self.columns, self.variables, strict=True) if not v.when]
         self.is_log = np.array([v.log for v in self.variables])
-        self.is_free = self.low < self.high
-        # With nothing to vary, one fixed variable stays in, so that the cube has a dimension.
-        self.axes = np.flatnonzero(self.is_free) if self.is_free.any() else np.array([0])
-        self.dim = len(self.axes)
-        counts = [int(v.high - v.low) + 1 for v, whole in zip(self.variables, self.is_whole, strict=True) if whole]
-        self.size = math.inf if (self.is_free & ~self.is_whole).any() else math.prod(counts)
-        # Each whole number owns a cell of width 1, so the ends are as likely as the rest.
-        self._first = self._scaled(self.low - self.is_whole / 2)
-        self._last = self._scaled(self.high + self.is_whole / 2)
+        self._grids, self._conditions = Grids(self.variables), Conditions(self.names, self.variables)
+        self._roundings = {i: v.rounding for i, v in enumerate(self.variables) if isinstance(v, Real) and v.rounding}
+        low, high = np.array([(v.low, v.high) for v in self.variables], float).T
+        self._span(*self._grids.coordinates(np.array([low, self._grids.tops(high)])))
+        if fixed := [self.columns[i] for i in np.flatnonzero((low < high) & ~self.is_free)]:
+            warn(f"step is longer than the range of {len(fixed)} of the variables, which stay at low: {fixed}")
+
+    @property
+    def version(self) -> int:
+        """The first version of the stored formats that has all its kinds of variable."""
+        return max(map(version, self.variables))
 
     @property
     def plain(self) -> bool:
-        """Whether version 1 of the stored formats has all its kinds of variable."""
-        return not (self.is_choice | (self.is_whole & self.is_log)).any()
+        return self.version == 1
+
+    @property
+    def is_finite(self) -> bool:
+        return bool((self.is_discrete | ~self.is_free).all())
 
     @property
     def choices(self) -> tuple[int, ...]:
         """How many labels each axis of the cube has, and 0 on the others."""
-        return tuple(np.where(self.is_choice & self.is_free, self.high + 1, 0)[self.axes].astype(int).tolist())
+        return self._counts_where(self.is_choice)
+
+    @property
+    def grids(self) -> tuple[int, ...]:
+        """How many evenly spaced values in order each axis of the cube has, and 0 on the others."""
+        return self._counts_where(self.is_discrete & ~self.is_choice & ~self.is_log & (self._counts <= _FINEST_GRID))
+
+    @property
+    def conditions(self) -> tuple[tuple[int, int, tuple[int, ...]], ...]:
+        """An axis, a choice's axis, and the labels with which the first is active. A choice's own come first."""
+        axes = {variable: axis for axis, variable in enumerate(self.axes.tolist()) if self.is_free[variable]}
+        return tuple(
+            (axes[variable], axes[choice], tuple(sorted(labels)))
+            for variable in self._conditions.order
+            for choice, labels in sorted(self._conditions.needs[variable].items())
+            if variable in axes and choice in axes
+        )
+
+    def narrowed(self, low: np.ndarray, high: np.ndarray) -> "Space":
+        """The part between these ends, and as far as the next values beyond them. Labels all stay."""
+        lowest, highest = self._grids.coordinates(np.clip([low, high], self.low, self.high))
+        is_fixed, part = low == high, copy.copy(self)
+        lowest = np.where(self.is_discrete & ~is_fixed, np.floor(lowest), lowest)
+        highest = np.where(self.is_discrete & ~is_fixed, np.minimum(np.ceil(highest), self._highest), highest)
+        part._span(np.where(self.is_choice, self._lowest, lowest), np.where(self.is_choice, self._highest, highest))
+        return part
+
+    def active(self, xs: np.ndarray) -> np.ndarray:
+        """Whether each variable exists at each point, which only the labels decide."""
+        return self._conditions.active(xs)
+
+    def blanked(self, xs: np.ndarray) -> np.ndarray:
+        """With NaN for the inactive variables, and with the same bytes for the same point."""
+        return (np.where(self.active(xs), xs, np.nan) if self._conditions else xs) + 0.0  # -0.0 becomes 0.0
+
+    def filled(self, xs: np.ndarray) -> np.ndarray:
+        """With the middle of its range in place of each NaN."""
+        return np.where(np.isnan(xs), self._middle, xs)
+
+    def nearest(self, xs: np.ndarray) -> np.ndarray:
+        """With each number at the nearest value that its variable has."""
+        coordinates = self._grids.coordinates(np.clip(self.filled(xs), self.low, self.high))
+        return np.where(np.isnan(xs), np.nan, self._values(coordinates))
+
+    def holds(self, xs: np.ndarray) -> np.ndarray:
+        """Whether each point is one of the space: within the bounds, and on every grid."""
+        return np.where(self.active(xs), self.nearest(xs) == xs, np.isnan(xs)).all(axis=-1)
 
     def cells(self, x: np.ndarray) -> np.ndarray:
-        """The width of one whole number at `x` on each axis of the cube, and 0 on real axes."""
+        """The width of one value at `x` on each axis of the cube, and 0 on real axes."""
         with np.errstate(all="ignore"):  # on the real axes
-            widths = 1 / np.where(self.is_log, x, 1) / (self._last - self._first)
-        return np.where(self.is_whole, widths, 0)[self.axes]
+            widths = 1 / np.where(self.is_log, self.filled(x), 1) / (self._last - self._first)
+        return np.where(self.is_discrete, widths, 0)[self.axes]
 
     def from_unit(self, units: np.ndarray) -> np.ndarray:
-        u = np.zeros((*units.shape[:-1], len(self.low)))
-        u[..., self.axes] = units
-        with np.errstate(over="ignore", under="ignore"):
-            x = (1 - u) * self._first + u * self._last  # the width itself may overflow
-            x[..., self.is_log] = np.exp(x[..., self.is_log])
-        x = np.where(u <= 0, self.low, np.where(u >= 1, self.high, np.where(self.is_whole, np.round(x), x)))
-        return np.clip(x, self.low, self.high) + 0.0  # the sum turns -0.0 into 0.0
+        xs = self._at(units)
+        for i, rounding in self._roundings.items():
+            xs[..., i] = np.vectorize(rounding, [float])(xs[..., i])
+        return self.blanked(xs)
 
     def to_unit(self, xs: np.ndarray) -> np.ndarray:
         return np.clip(self.shares(xs)[..., self.axes], 0, 1)
 
     def shares(self, xs: np.ndarray) -> np.ndarray:
-        """How far along its range each variable is."""
+        """How far along its range each variable is. An inactive one is at its middle."""
         half_width = self._last / 2 - self._first / 2
-        return (self._scaled(xs) / 2 - self._first / 2) / np.where(half_width > 0, half_width, 1)
+        along = self._scaled(self._grids.coordinates(self.filled(xs))) / 2 - self._first / 2
+        return along / np.where(half_width > 0, half_width, 1)
 
-    def holds(self, xs: np.ndarray) -> np.ndarray:
-        return ((self.low <= xs) & (xs <= self.high)).all(axis=-1)
+    def every_point(self) -> Iterator[np.ndarray]:
+        """Each point of a finite space, once. It counts as an odometer does, on the active variables alone."""
+        order, coordinates = np.array(self._conditions.order), self._lowest.copy()
+        while True:
+            yield (x := self.blanked(self._values(coordinates)))
+            if not len(unfinished := np.flatnonzero((~np.isnan(x) & (coordinates < self._highest))[order])):
+                return
+            wheel, *later = order[unfinished[-1] :]
+            coordinates[wheel], coordinates[later] = coordinates[wheel] + 1, self._lowest[later]
 
     def keywords(self, x: np.ndarray) -> dict[str, Label]:
-        """The point by name, with labels and Python's own numbers."""
-        return {
-            name: v.labels[int(value)] if isinstance(v, Choice) else int(value) if isinstance(v, Integer) else value
-            for name, v, value in zip(self.columns, self.variables, x.tolist(), strict=True)
-        }
+        """The point's active variables by name, with labels and Python's own numbers."""
+        entries = zip(self.columns, self.variables, x.tolist(), self.active(x).tolist(), strict=True)
+        return {name: _as_given(variable, number) for name, variable, number, active in entries if active}
 
     def described(self) -> list[dict[str, Any]]:
         """The variables as plain values, for storage."""
         return [described(self.names[i] if self.names else None, v) for i, v in enumerate(self.variables)]
 
-    def _scaled(self, xs: np.ndarray) -> np.ndarray:
-        return np.where(self.is_log, np.log(np.where(self.is_log, xs, 1)), xs)
+    def _span(self, lowest: np.ndarray, highest: np.ndarray) -> None:
+        """Set the range of each coordinate."""
+        self._lowest, self._highest = np.where(self.is_discrete, np.round([lowest, highest]), [lowest, highest])
+        self.low, self.high = self._grids.values(self._lowest), self._grids.values(self._highest)
+        self.is_free = self.low < self.high
+        # With nothing to vary, one fixed variable stays in, so that the cube has a dimension.
+        self.axes = np.flatnonzero(self.is_free) if self.is_free.any() else np.array([0])
+        self.dim = len(self.axes)
+        self._counts = np.where(self.is_discrete, self._highest / 2 - self._lowest / 2, 0) * 2 + 1
+        # Each value owns a cell of width 1, so the ends are as likely as the rest.
+        self._first = self._scaled(self._lowest - self.is_discrete / 2)
+        self._last = self._scaled(self._highest + self.is_discrete / 2)
+        is_even = self.is_discrete & ~self.is_log
+        self._middle = self._at(np.where(is_even, (self._counts // 2 + 0.5) / self._counts, 0.5)[self.axes])
+
+    def _at(self, units: np.ndarray) -> np.ndarray:
+        u = np.zeros((*units.shape[:-1], len(self.low)))
+        u[..., self.axes] = units
+        with np.errstate(over="ignore", under="ignore"):
+            coordinates = (1 - u) * self._first + u * self._last  # the width itself may overflow
+            coordinates[..., self.is_log] = np.exp(coordinates[..., self.is_log])
+        return self._values(np.where(u <= 0, self._lowest, np.where(u >= 1, self._highest, coordinates)))
+
+    def _values(self, coordinates: np.ndarray) -> np.ndarray:
+        rounded = np.where(self.is_discrete, np.round(coordinates), coordinates)
+        return self._grids.values(np.minimum(np.maximum(rounded, self._lowest), self._highest))
+
+    def _scaled(self, coordinates: np.ndarray) -> np.ndarray:
+        return np.where(self.is_log, np.log(np.where(self.is_log, coordinates, 1)), coordinates)
+
+    def _counts_where(self, wanted: np.ndarray) -> tuple[int, ...]:
+        return tuple(np.where(wanted & self.is_free, self._counts, 0)[self.axes].astype(int).tolist())
 
 
-def _names(bounds: Any) -> list[str] | None:
-    if not isinstance(bounds, Mapping):
-        return None
-    if not all(isinstance(name, str) for name in bounds):
-        raise TypeError(f"the names in bounds must be strings; got {list(bounds)}")
-    return list(bounds)
+def _is_whole(variable: Variable) -> bool:
+    if isinstance(variable, Levels):
+        return all(isinstance(value, int) for value in variable.values)
+    return not isinstance(variable, Real)
 
 
-def _variables(bounds: Any) -> list[Variable]:
-    if isinstance(bounds, Mapping):
-        entries = list(bounds.items())
-    elif isinstance(bounds, Bounds):
-        entries = list(enumerate(zip(*np.broadcast_arrays(bounds.lb, bounds.ub), strict=True)))
-    elif np.iterable(bounds) and not isinstance(bounds, str):
-        entries = list(enumerate(bounds))
-    else:
-        raise TypeError(f"bounds must be a list or dict of variables, or a scipy.optimize.Bounds; got {bounds!r}")
-    if not entries:
-        raise ValueError(f"bounds must hold at least one variable; got {bounds!r}")
-    corners = _as_corners(bounds)
-    try:
-        variables = [_variable(where, entry) for where, entry in entries]
-    except ValueError as error:
-        raise (error if corners is None else ValueError(f"{error}; {_TWO_ARRAYS}")) from None
-    if corners is not None and _is_ambiguous(bounds, *corners):
-        warn(f"bounds {bounds!r} is read as two (low, high) pairs; {_TWO_ARRAYS}")
-    return variables
-
-
-def _variable(where: Any, entry: Any) -> Variable:
-    if isinstance(entry, Variable):
-        return entry
-    try:
-        low, high = entry
-    except (TypeError, ValueError):
-        raise ValueError(
-            f"bounds[{where!r}] must be a (low, high) pair, a Real, an Integer or a Choice; got {entry!r}"
-        ) from None
-    try:
-        return Real(low, high)
-    except (TypeError, ValueError) as error:
-        remedy = "; for labels, use jgpso.Choice" if isinstance(low, str | bool) else ""
-        raise type(error)(f"bounds[{where!r}]: {error}{remedy}") from None
-
-
-def _as_corners(bounds: Any) -> np.ndarray | None:
-    """`bounds` as (lower, upper), which is how some libraries take them, if it can be read so."""
-    if not isinstance(bounds, list | tuple | np.ndarray) or len(bounds) != 2:
-        return None
-    try:
-        corners = np.array(bounds, float)
-    except (TypeError, ValueError):
-        return None
-    return corners if corners.ndim == 2 and (corners[0] <= corners[1]).all() else None
-
-
-def _is_ambiguous(bounds: Any, lower: np.ndarray, upper: np.ndarray) -> bool:
-    """Pairs are usually tuples, or the rows of a list of lists or of one array, and they seldom fix both variables."""
-    written_as_pairs = isinstance(bounds, np.ndarray) or isinstance(bounds[0], tuple | type(bounds))
-    all_fixed = lower[0] == lower[1] and upper[0] == upper[1]
-    readings_differ = lower[1] != upper[0]
-    return bool((lower < upper).all() and readings_differ and (all_fixed or not written_as_pairs))
+def _as_given(variable: Variable, number: float) -> Label:
+    if isinstance(variable, Choice):
+        return variable.labels[int(number)]
+    if isinstance(variable, Levels):
+        level = variable.values[bisect.bisect_left(variable.values, min(number, variable.high))]
+        return level if level == number else number
+    return int(number) if isinstance(variable, Integer) else number

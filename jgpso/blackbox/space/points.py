@@ -9,25 +9,32 @@ import numpy as np
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.variables import Choice
 from jgpso.support import tables
+from jgpso.support.warning import warn
 
 SAME = 1e-5  # of a variable's range: a point that went through float32 or a text file is still the same point
 _NEAR = 1e-2  # of a variable's range
+_OFF_A_GRID = 0.05  # of a step
 _COARSEST_ROUNDING = 0.1  # of a variable's range
 
 
 def read(space: Space, argument: str, given: Any, anywhere: bool = False) -> np.ndarray:
-    """One point or several. They must lie in the box, or be rounded just past it, unless they may lie `anywhere`."""
-    xs = _as_rows(space, argument, given)
-    on_bound = np.clip(xs, space.low, space.high)
-    for row in np.flatnonzero(~space.holds(xs) & np.isfinite(xs).all(axis=1)):
-        xs[row] = np.where(_is_just_past(space, xs[row], on_bound[row], not anywhere), on_bound[row], xs[row])
+    """One point or several. They must be points of the space, but for rounding, unless they may lie `anywhere`.
+
+    Whatever an inactive variable holds, it becomes NaN.
+    """
+    xs = space.blanked(_as_rows(space, argument, given))
+    active, nearest = space.active(xs), space.nearest(xs)
+    is_number = np.isfinite(xs) | ~active
+    for row in np.flatnonzero(~space.holds(xs) & is_number.all(axis=1)):
+        xs[row] = np.where(_is_just_past(space, xs[row], nearest[row], not anywhere), nearest[row], xs[row])
     must_fit = space.is_choice | (not anywhere)
-    wrong = ~np.isfinite(xs) | (space.is_whole & (xs != np.round(xs))) | (must_fit & (xs != on_bound))
-    for row, i in np.argwhere(wrong):
+    wrong = ~is_number | (space.is_whole & (xs != np.round(xs))) | (must_fit & (xs != nearest))
+    for row, i in np.argwhere(wrong & active):
         which = repr(space.names[i]) if space.names else i
         in_vector = "; in a vector a label is its index" if space.is_choice[i] else ""
-        raise ValueError(f"{argument} has {xs[row, i]} for variable {which}, which is {space.variables[i]}{in_vector}")
-    return xs + 0.0
+        problem = f"has {xs[row, i]} for" if is_number[row, i] or not space.is_conditional[i] else "lacks the active"
+        raise ValueError(f"{argument} {problem} variable {which}, which is {space.variables[i]}{in_vector}")
+    return space.blanked(xs)
 
 
 def read_one(space: Space, argument: str, given: Any) -> np.ndarray:
@@ -38,6 +45,7 @@ def read_one(space: Space, argument: str, given: Any) -> np.ndarray:
 
 def plainly(space: Space, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """Which of the `asked` points `told` plainly stands for: it is very near, or is that point with fewer digits."""
+    told, asked = space.filled(told), space.filled(asked)
     gaps = np.abs(space.shares(asked) - space.shares(told))
     small = np.minimum(gaps, np.abs(asked / 2 - told / 2) / _half_widths(space)) <= _COARSEST_ROUNDING
     fits = (gaps <= _NEAR) | (small & _is_rounding(told, asked) & ~space.is_whole)
@@ -46,16 +54,21 @@ def plainly(space: Space, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
 
 def is_rounded(space: Space, told: np.ndarray, asked: np.ndarray) -> bool:
     """Whether `told` is `asked` with fewer digits, and no more different than that."""
+    told, asked = space.filled(told), space.filled(asked)
     return bool(((told == asked) | _is_just_past(space, told, asked, by_any_rounding=True)).all())
 
 
 def _is_just_past(space: Space, x: np.ndarray, bound: np.ndarray, by_any_rounding: bool) -> np.ndarray:
+    """Whether each number stands for the bound, or the value of a grid, beside it."""
+    x, bound = space.filled(x), space.filled(bound)
     with np.errstate(all="ignore"):  # at or below 0 on a log scale, which is never near
         gap = np.abs(space.shares(x) - space.shares(bound))
         last_digits = np.abs(x - bound) <= SAME * np.abs(bound)
     same = np.where(space.is_free, (gap <= SAME) | (last_digits & (gap <= _NEAR)), last_digits)
     rounded = by_any_rounding & (gap <= _NEAR) & _is_rounding(x, bound)
-    return (same | rounded) & ~space.is_whole
+    cells = np.zeros(len(x))
+    cells[space.axes] = space.cells(bound)
+    return (same | rounded) & ~space.is_whole & ((cells == 0) | (gap <= _OFF_A_GRID * cells))
 
 
 def _is_rounding(short: np.ndarray, long: np.ndarray) -> np.ndarray:
@@ -73,6 +86,8 @@ def _as_rows(space: Space, argument: str, given: Any) -> np.ndarray:
     by_name = space.names or tables.has_all(given, space.columns)
     rows, width = tables.rows(given, space.columns) if by_name else None, len(space.low)
     vectors: Any = given if rows is None else [_in_order(space, argument, row) for row in rows]
+    if rows is None and space.names and (headings := _words_in(given)):
+        warn(f"{argument} has none of the names in bounds; its {len(headings)} columns are read by position")
     refusal = f"{argument} must hold points of {width} numbers"
     try:
         xs = np.array(vectors.tolist() if _is_structured(vectors) else vectors, float)
@@ -88,6 +103,18 @@ def _as_rows(space: Space, argument: str, given: Any) -> np.ndarray:
     return xs
 
 
+def _words_in(given: Any) -> list[str]:
+    """The headings of a table or a series, unless they only count."""
+    headings = (
+        given.dtype.names
+        if _is_structured(given)
+        else given.keys()
+        if hasattr(given, "to_numpy") and hasattr(given, "keys")
+        else ()
+    )
+    return [heading for heading in headings if isinstance(heading, str)]
+
+
 def _is_structured(given: Any) -> bool:
     return isinstance(given, np.ndarray) and given.dtype.names is not None
 
@@ -95,13 +122,25 @@ def _is_structured(given: Any) -> bool:
 def _in_order(space: Space, argument: str, row: Any) -> Any:
     if (named := tables.by_name(row, space.columns)) is None:
         return row
-    if lacking := [name for name in space.columns if name not in named]:
+    if lacking := [name for name in space.required if name not in named]:
         raise ValueError(f"{argument} must have the names that bounds has, {space.columns}; it lacks {lacking}")
-    vector = [named[name] for name in space.columns]
-    for i, variable in enumerate(space.variables):
-        if isinstance(variable, Choice):
-            vector[i] = index(argument, space.columns[i], variable, vector[i])
-    return vector
+    vector = [named.get(name, np.nan) for name in space.columns]
+    indices = np.full(len(vector), np.nan)
+    choices = {i: v for i, v in enumerate(space.variables) if isinstance(v, Choice) and space.columns[i] in named}
+    for i, choice in choices.items():
+        vector[i] = indices[i] = np.nan if (found := choice.index(vector[i])) is None else found
+    active = space.active(indices)
+    for i in (i for i in choices if active[i] and np.isnan(indices[i])):
+        index(argument, space.columns[i], choices[i], named[space.columns[i]])  # refuses it
+    entries = zip(space.columns, vector, active.tolist(), strict=True)
+    return [_number(argument, name, entry) if is_active else np.nan for name, entry, is_active in entries]
+
+
+def _number(argument: str, name: str, entry: Any) -> float:
+    try:
+        return np.array(entry, float).item()
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{argument} has {reprlib.repr(entry)} for variable {name!r}, which takes a number") from None
 
 
 def index(argument: str, name: str, choice: Choice, label: Any) -> int:

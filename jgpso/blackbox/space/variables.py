@@ -1,58 +1,162 @@
-"""The kinds of variable, and their form in storage."""
+"""The kinds of variable, and their form in storage. This file imports no JAX."""
 
+import contextlib
+import copy
 import dataclasses
+import itertools
 import math
+import numbers
 import reprlib
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 
-from jgpso.problems.kind import MAX_LABELS
 from jgpso.support import checks
+from jgpso.support.limits import MAX_LABELS
 
 _LARGEST_INTEGER = 2**53  # float64 holds every whole number up to here
+_FINEST_STEP = 2.0**-48  # of the largest value, so that float64 tells a grid's values apart
 
 Label = str | int | float | bool | None
 
 
-@dataclasses.dataclass(frozen=True)
-class Real:
-    """A real variable from `low` to `high`. With `log`, each decade gets the same share of the search."""
+@dataclasses.dataclass(frozen=True, repr=False)
+class _Variable:
+    """The defaults also serve a pickle that is older than these fields."""
+
+    when: Mapping[str, Any] | None = dataclasses.field(default=None, kw_only=True, compare=False)
+    _typed_when: frozenset[Any] = dataclasses.field(default=frozenset(), init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        when = _conditions(self.when)
+        typed_when = frozenset((name, frozenset(map(typed, labels))) for name, labels in when.items())
+        vars(self).update(when=when or None, _typed_when=typed_when)
+
+    def __repr__(self) -> str:
+        fields = sorted(dataclasses.fields(self), key=lambda field: bool(field.kw_only))
+        shown = {field.name: getattr(self, field.name) for field in fields if field.repr}
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in shown.items() if v is not None)})"
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Real(_Variable):
+    """A real variable from `low` to `high`.
+
+    Args:
+        log: Give each decade the same share of the search.
+        step: Take only `low`, `low + step` and so on, as far as `high`. It does not combine with `log`.
+        when: The variable exists only while each `Choice` named here has one of the labels given for it.
+
+    Example:
+        {"heat": Real(20, 90, step=2.5), "C": Real(1e-2, 1e3, log=True, when={"model": ["svm"]}), ...}
+    """
 
     low: float
     high: float
     log: bool = False
+    step: float | None = None
+    rounding: Callable[[float], float] | None = dataclasses.field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        _settle(self, checks.number("low", self.low), checks.number("high", self.high))
+        super().__post_init__()
+        low, high = checks.number("low", self.low), checks.number("high", self.high)
+        step = None if self.step is None else checks.number("step", self.step)
+        if step is not None and step <= 0:
+            raise ValueError(f"step must be above 0; got {step}")
+        if step is not None and step < _FINEST_STEP * max(abs(low), abs(high)):
+            raise ValueError(f"step is too fine for float64 between {low} and {high}; got {step}. Leave it out")
+        _settle(self, low, high, step)
+
+    def rounded_by(self, rounding: Callable[[float], float]) -> "Real":
+        """A copy whose proposed values go through `rounding`, which must stay within the bounds. It is not stored."""
+        rounded = copy.copy(self)
+        vars(rounded).update(rounding=rounding)
+        return rounded
 
 
-@dataclasses.dataclass(frozen=True)
-class Integer:
-    """A whole number from `low` to `high`, both included. With `log`, each decade gets the same share of the search."""
+@dataclasses.dataclass(frozen=True, repr=False)
+class Integer(_Variable):
+    """A whole number from `low` to `high`, both included.
+
+    Args:
+        log: Give each decade the same share of the search.
+        step: Take only `low`, `low + step` and so on, as far as `high`. It does not combine with `log`.
+        when: The variable exists only while each `Choice` named here has one of the labels given for it.
+
+    Example:
+        {"width": Integer(16, 256, step=8), "k": Integer(1, 30, when={"model": ["knn"]}), ...}
+    """
 
     low: int
     high: int
     log: bool = False
+    step: int | None = None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         limits = -_LARGEST_INTEGER, _LARGEST_INTEGER
-        _settle(self, checks.whole("low", self.low, *limits), checks.whole("high", self.high, *limits))
+        step = None if self.step is None else checks.whole("step", self.step, 1, _LARGEST_INTEGER)
+        _settle(self, checks.whole("low", self.low, *limits), checks.whole("high", self.high, *limits), step)
+        vars(self).update(step=None if step == 1 else step)
 
 
-@dataclasses.dataclass(frozen=True)
-class Choice:
-    """One of some labels that have no order: strings, numbers, booleans or None. 1, 1.0, "1" and True all differ.
+@dataclasses.dataclass(frozen=True, repr=False)
+class Levels(_Variable):
+    """One of some numbers, which have an order. A vector holds the number itself.
 
-    In a vector it is the label's index.
+    Args:
+        values: The numbers, in any order. Each gets the same share of the search, however they are spaced.
+        when: The variable exists only while each `Choice` named here has one of the labels given for it.
+
+    Example:
+        {"batch": Levels([8, 16, 64, 100]), ...}
+    """
+
+    values: tuple[float, ...]
+
+    log, step = False, None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given: Any = self.values
+        if isinstance(given, str | bytes | Mapping) or not np.iterable(given):
+            raise TypeError(f"levels must be a list of numbers, as in Levels([8, 16, 64]); got {given!r}")
+        if not (values := tuple(sorted(map(_level, given)))):
+            raise ValueError(f"levels must hold at least one number; got {given!r}")
+        for repeated in (a for a, b in itertools.pairwise(values) if a == b):
+            raise ValueError(f"levels must differ; got {repeated!r} more than once")
+        vars(self).update(values=values)
+
+    @property
+    def low(self) -> float:
+        return self.values[0]
+
+    @property
+    def high(self) -> float:
+        return self.values[-1]
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Choice(_Variable):
+    """One of some labels that have no order. A vector holds the label's index.
+
+    Args:
+        labels: Strings, numbers, booleans or None. 1, 1.0, "1" and True all differ. For numbers whose order matters,
+            use `Levels`.
+        when: The variable exists only while each `Choice` named here has one of the labels given for it.
+
+    Example:
+        {"model": Choice(["svm", "knn"]), "kernel": Choice(["rbf", "poly"], when={"model": ["svm"]})}
     """
 
     labels: tuple[Label, ...] = dataclasses.field(compare=False)
     _typed: tuple[tuple[type, Label], ...] = dataclasses.field(init=False, repr=False)
 
-    low, log = 0, False
+    low, log, step = 0, False, None
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         given: Any = self.labels
         # A set's order changes from one process to the next, and with it the meaning of an index.
         if isinstance(given, str | bytes | set | frozenset) or not np.iterable(given):
@@ -79,7 +183,7 @@ class Choice:
         return alike[0] if len(alike) == 1 else None
 
 
-Variable = Real | Integer | Choice
+Variable = Real | Integer | Levels | Choice
 
 
 def typed(label: Any) -> tuple[type, Any]:
@@ -87,12 +191,27 @@ def typed(label: Any) -> tuple[type, Any]:
     return next((kind for kind in (bool, int, float, str) if isinstance(label, kind)), type(label)), label
 
 
+def version(variable: Variable) -> int:
+    """The first version of the stored formats that can describe the variable."""
+    if isinstance(variable, Levels) or variable.step or variable.when:
+        return 3
+    return 2 if isinstance(variable, Choice) or (isinstance(variable, Integer) and variable.log) else 1
+
+
 def described(name: str | None, variable: Variable) -> dict[str, Any]:
     """The variable as plain values."""
+    entry: dict[str, Any]
     if isinstance(variable, Choice):
-        return {"name": name, "kind": "choice", "labels": list(variable.labels)}
-    kind = next(kind for kind, form in _KINDS.items() if form == (type(variable), variable.log))
-    return {"name": name, "kind": kind, "low": variable.low, "high": variable.high}
+        entry = {"kind": "choice", "labels": list(variable.labels)}
+    elif isinstance(variable, Levels):
+        entry = {"kind": "levels", "levels": list(variable.values)}
+    else:
+        kind = next(
+            kind for kind, (family, log) in _KINDS.items() if isinstance(variable, family) and log == variable.log
+        )
+        entry = {"kind": kind, "low": variable.low, "high": variable.high}
+    when = {parent: list(labels) for parent, labels in (variable.when or {}).items()}
+    return {"name": name} | entry | {key: value for key, value in (("step", variable.step), ("when", when)) if value}
 
 
 def from_description(descriptions: list[dict[str, Any]]) -> list[Variable] | dict[str, Variable]:
@@ -100,9 +219,11 @@ def from_description(descriptions: list[dict[str, Any]]) -> list[Variable] | dic
 
     def rebuilt(entry: dict[str, Any]) -> Variable:
         if entry["kind"] == "choice":
-            return Choice(entry["labels"])
+            return Choice(entry["labels"], when=entry.get("when"))
+        if entry["kind"] == "levels":
+            return Levels(entry["levels"], when=entry.get("when"))
         family, log = _KINDS[entry["kind"]]
-        return family(entry["low"], entry["high"], log)
+        return family(entry["low"], entry["high"], log, entry.get("step"), when=entry.get("when"))
 
     names, variables = [entry["name"] for entry in descriptions], [rebuilt(entry) for entry in descriptions]
     return variables if names[0] is None else dict(zip(names, variables, strict=True))
@@ -116,20 +237,46 @@ _KINDS: dict[str, tuple[Any, bool]] = {
 }
 
 
-def _settle(variable: Real | Integer, low: float, high: float) -> None:
+def _settle(variable: Real | Integer, low: float, high: float, step: float | None) -> None:
     if low > high:
         raise ValueError(f"low must not exceed high; got {low} and {high}")
-    if (log := checks.flag("log", variable.log)) and low <= 0:
+    if (log := checks.flag("log", variable.log)) and step is not None:
+        raise ValueError(f"step does not combine with log; got step={step}. List the values in Levels")
+    if log and low <= 0:
         raise ValueError(f"low must be above 0 on a log scale; got {low}")
-    vars(variable).update(low=low, high=high, log=log)
+    vars(variable).update(low=low, high=high, log=log, step=step)
 
 
-def _label(given: Any) -> Label:
+def _conditions(when: Any) -> dict[str, tuple[Label, ...]]:
+    """A single label stands for a list of one."""
+    if when is None:
+        return {}
+    if not isinstance(when, Mapping) or not all(isinstance(name, str) for name in when):
+        raise TypeError(f"when must map a Choice's name to labels, as in {{'model': ['svm']}}; got {when!r}")
+    conditions = {}
+    for name, given in when.items():
+        listed = given if np.iterable(given) and not isinstance(given, str | bytes | Mapping) else [given]
+        conditions[name] = tuple(_label(label, f"the labels in when[{name!r}]") for label in listed)
+        if not conditions[name]:
+            raise ValueError(f"when[{name!r}] must hold at least one label; got {given!r}")
+    return conditions
+
+
+def _level(given: Any) -> float:
+    level = given.item() if getattr(given, "ndim", None) == 0 else given
+    if isinstance(level, bool) or not isinstance(level, numbers.Real):
+        raise TypeError(f"levels must be numbers; got {reprlib.repr(given)}. For labels, use Choice")
+    if isinstance(level, numbers.Integral):
+        return checks.whole("a level", level, -_LARGEST_INTEGER, _LARGEST_INTEGER)
+    return checks.number("a level", level) + 0.0
+
+
+def _label(given: Any, argument: str = "labels") -> Label:
     label = given.item() if isinstance(given, np.generic) else given
     if not isinstance(label, Label):
-        raise TypeError(f"labels must be strings, numbers, booleans or None; got {reprlib.repr(given)}")
+        raise TypeError(f"{argument} must be strings, numbers, booleans or None; got {reprlib.repr(given)}")
     if isinstance(label, float) and math.isnan(label):
-        raise ValueError("labels cannot hold nan, which equals nothing; use None")
+        raise ValueError(f"{argument} cannot hold nan, which equals nothing; use None")
     return label
 
 
@@ -142,5 +289,7 @@ def _can_become(label: Label, given: Any) -> bool:
     if not isinstance(given, int | float):
         return False
     if isinstance(label, str):
-        return label in (str(given), str(given).removesuffix(".0"))
+        with contextlib.suppress(ValueError):
+            return float(label) == given and not isinstance(given, bool)  # "1.10" and "007" too
+        return label == str(given)
     return label == given and isinstance(label, bool) == isinstance(given, bool)

@@ -16,7 +16,7 @@ def projected(region: Region, target: np.ndarray) -> np.ndarray | None:
     """None if no slope leads there, or the solver fails."""
     if region.admits(target):
         return target
-    real = np.flatnonzero(~region.cube.is_whole[region.cube.axes])
+    real = np.flatnonzero(~region.cube.is_discrete[region.cube.axes])
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         return _solved(region, target, real) if len(real) and region.count else None

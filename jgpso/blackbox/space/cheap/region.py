@@ -4,15 +4,11 @@ Each linear equality settles one variable, its pivot, given the rest. The cube l
 equalities' null space while the other variables keep their own axes and scales. A pivot's bounds become inequalities.
 """
 
-import dataclasses
-import math
-
 import numpy as np
 from scipy import linalg, optimize
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import TOLERANCE, Constraints, Linear
-from jgpso.blackbox.space.variables import Choice, Integer, Variable
 
 _RANK = 1e-11  # a smaller pivot means that an equality follows from the others
 _LOG_WEIGHT = 1e-3  # a pivot loses its log scale, so other variables go first
@@ -101,11 +97,10 @@ def _pivots(space: Space, equalities: Linear) -> np.ndarray:
 def _narrowed(space: Space, constraints: Constraints, pivots: np.ndarray) -> Space:
     """Shares from 0 to 100 that sum to 1 would otherwise fill only a speck of the cube."""
     linear = np.vstack([constraints.inequalities.matrix, constraints.equalities.matrix]).any(axis=0)
-    variables = list(space.variables)
+    low, high = space.low.copy(), space.high.copy()
     for i in np.flatnonzero(linear & space.is_free).tolist():
-        reach = (space.low[i], space.low[i]) if i in pivots else _reach(space, constraints, i)
-        variables[i] = _within(variables[i], *reach)
-    return Space(variables)
+        low[i], high[i] = (space.low[i], space.low[i]) if i in pivots else _reach(space, constraints, i)
+    return space.narrowed(low, high)
 
 
 def _reach(space: Space, constraints: Constraints, variable: int) -> tuple[float, float]:
@@ -122,13 +117,6 @@ def _reach(space: Space, constraints: Constraints, variable: int) -> tuple[float
     spare = (most - least) / 100 + 1e-7  # the solver's tolerance
     low, width = space.low[variable], widths[variable]
     return low + (least - spare) * width, low + (most + spare) * width
-
-
-def _within(variable: Variable, low: float, high: float) -> Variable:
-    if isinstance(variable, Choice):
-        return variable
-    low, high = (math.floor(low), math.ceil(high)) if isinstance(variable, Integer) else (low, high)
-    return dataclasses.replace(variable, low=max(low, variable.low), high=min(high, variable.high))  # type: ignore[arg-type]
 
 
 def _row_sizes(matrix: np.ndarray) -> np.ndarray:

@@ -19,7 +19,7 @@ class Repair:
 
     def __init__(self, region: Region, seed: int, hints: Sequence[np.ndarray]) -> None:
         self._region, self._dim = region, region.cube.dim
-        self._whole = region.cube.is_whole[region.cube.axes]
+        self._discrete = region.cube.is_discrete[region.cube.axes]
         self._resolution = region.cube.cells(region.cube.high) / 16  # 0 on real axes
         if region.constraints:
             rng = np.random.default_rng(seed)
@@ -31,11 +31,11 @@ class Repair:
     def nearest(self, target: np.ndarray) -> np.ndarray:
         if (found := projected(self._region, target)) is not None:
             return found
-        # Without slopes, go from an anchor as far towards the target as is feasible, then each whole number alone.
+        # Without slopes, go from an anchor as far towards the target as is feasible, then each discrete axis alone.
         found = self._edge(self._anchors[np.argmin(np.linalg.norm(self._anchors - target, axis=1))], target)
-        for axis in np.flatnonzero(self._whole):
+        for axis in np.flatnonzero(self._discrete):
             found = self._edge(found, np.where(np.arange(self._dim) == axis, target, found))
-        nearer = projected(self._region, np.where(self._whole, found, target)) if self._whole.any() else None
+        nearer = projected(self._region, np.where(self._discrete, found, target)) if self._discrete.any() else None
         return found if nearer is None else nearer
 
     def scattered(self, rng: np.random.Generator) -> np.ndarray:

@@ -1,0 +1,81 @@
+"""Which variables exist at a point, by their `when`."""
+
+import difflib
+import graphlib
+import reprlib
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from jgpso.blackbox.space.variables import Choice, Variable, typed
+
+Needs = dict[int, frozenset[int]]  # for some choices, the indices of the labels that will do
+
+
+class Conditions:
+    """A variable's `needs` take in those of the choices that it names. In `order`, choices precede their dependants."""
+
+    def __init__(self, names: Sequence[str] | None, variables: Sequence[Variable]) -> None:
+        for i in (i for i, variable in enumerate(variables) if variable.when and not names):
+            raise ValueError(f"bounds[{i}] has when={variables[i].when}, which needs names: give bounds as a dict")
+        names, positions = names or [], {name: i for i, name in enumerate(names or [])}
+        self.needs = [_stated(names[i], v, positions, variables) if v.when else {} for i, v in enumerate(variables)]
+        self.order = _ordered(names, self.needs)
+        alike: dict[Any, list[int]] = {}
+        for i in (i for i in self.order if self.needs[i]):
+            self.needs[i] = _inherited(names, i, self.needs)
+            alike.setdefault(frozenset(self.needs[i].items()), []).append(i)
+        # Variables with the same needs are decided together.
+        self._groups = [([(j, np.array(list(labels))) for j, labels in needs], group) for needs, group in alike.items()]
+
+    def __bool__(self) -> bool:
+        return bool(self._groups)
+
+    def active(self, xs: np.ndarray) -> np.ndarray:
+        active = np.ones(xs.shape, bool)
+        for needs, group in self._groups:
+            met = np.all([(xs[..., choice, None] == labels).any(axis=-1) for choice, labels in needs], axis=0)
+            active[..., group] = met[..., None]
+        return active
+
+
+def _stated(name: str, variable: Variable, positions: dict[str, int], variables: Sequence[Variable]) -> Needs:
+    needs, where = {}, f"when of variable {name!r}"
+    for parent, labels in (variable.when or {}).items():
+        if parent not in positions:
+            choices = [other for other, i in positions.items() if isinstance(variables[i], Choice) and other != name]
+            raise ValueError(f"{where} names {parent!r}, which is no variable; {_suggestion(parent, choices)}")
+        if not isinstance(choice := variables[positions[parent]], Choice):
+            raise ValueError(f"{where} names {parent!r}, which must be a Choice; it is {choice}")
+        indices = {typed(label): i for i, label in enumerate(choice.labels)}
+        for label in (label for label in labels if typed(label) not in indices):
+            raise ValueError(
+                f"{where} has {label!r}, which is no label of {parent!r}; {_suggestion(label, choice.labels)}"
+            )
+        needs[positions[parent]] = frozenset(indices[typed(label)] for label in labels)
+    return needs
+
+
+def _suggestion(given: Any, known: Sequence[Any]) -> str:
+    spellings = {str(each).casefold(): each for each in known}
+    if nearest := difflib.get_close_matches(str(given).casefold(), spellings, cutoff=0.5):
+        return f"did you mean {' or '.join(repr(spellings[each]) for each in nearest)}?"
+    return f"choose from {reprlib.repr(list(known))}" if known else "it needs a Choice to depend on"
+
+
+def _ordered(names: Sequence[str], needs: list[Needs]) -> list[int]:
+    try:
+        return list(graphlib.TopologicalSorter(dict(enumerate(needs))).static_order())
+    except graphlib.CycleError as error:
+        circle = " needs ".join(repr(names[i]) for i in reversed(error.args[1]))
+        raise ValueError(f"when must not go in a circle; {circle}") from None
+
+
+def _inherited(names: Sequence[str], variable: int, needs: list[Needs]) -> Needs:
+    merged = dict(needs[variable])
+    for choice, labels in (need for parent in needs[variable] for need in needs[parent].items()):
+        merged[choice] = merged.get(choice, labels) & labels
+        if not merged[choice]:
+            raise ValueError(f"when of variable {names[variable]!r} can never hold: no label of {names[choice]!r} fits")
+    return merged
