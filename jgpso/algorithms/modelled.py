@@ -8,11 +8,12 @@ import jax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
+from jgpso.acquisition import named, search
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import Algorithm
 from jgpso.gp.fit import OPTIMISERS
 from jgpso.gp.padding import Data
-from jgpso.gp.search import minimise, probe
+from jgpso.support import fields
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.fitted import Fitted, fitted
 from jgpso.surrogates.gp import DEFAULTS, GP
@@ -33,12 +34,15 @@ class Modelled(Algorithm):
     fit_every: int = settings.size(None, high=1000)
 
     def __check_init__(self) -> None:
-        if any(map(_is_gp, jax.tree.leaves(self.surrogate, _is_gp))):
+        if self.has_gp:
             return
-        for name in _OF_THE_GP:
-            if self._was_changed(name):
-                given, surrogate = getattr(self, name), type(self.surrogate).__name__
-                raise ValueError(f"{name} is a setting of a GP, and the surrogate is a {surrogate}; got {given!r}")
+        for name in fields.changed(self, _OF_THE_GP):
+            given, surrogate = getattr(self, name), type(self.surrogate).__name__
+            raise ValueError(f"{name} is a setting of the global GP, and the surrogate is a {surrogate}; got {given!r}")
+
+    @property
+    def has_gp(self) -> bool:
+        return any(map(_is_gp, jax.tree.leaves(self.surrogate, _is_gp)))
 
     @property
     @abc.abstractmethod
@@ -48,6 +52,7 @@ class Modelled(Algorithm):
     def sized(self, dim: int, budget: int | None) -> Self:
         sized = super().sized(dim, budget)
         check_shapes(sized._completed(), sized.capacity, dim)
+        named.check(settings.values(sized).get("acquisition"), dim)
         return sized
 
     def first_model(self, key: PRNGKeyArray, dim: int) -> Any:
@@ -57,25 +62,17 @@ class Modelled(Algorithm):
     def refit(self, carried: Any, data: Data, key: PRNGKeyArray) -> tuple[Any, Fitted]:
         """What to hand to the next fit, and the model of these standardised data."""
         found = fitted(self._completed(), carried, data, key)
-        return found.surrogate.carried(found.model), found
+        return found.carried, found
 
     def minimiser(
         self, function: Callable[[Point], Array], start: Point, key: PRNGKeyArray, calls: int = 40, **descent: Any
     ) -> Point:
         """A local minimiser of a function of the model's predictions: by their gradients, if they have any."""
-        if self.surrogate.differentiable:
-            return minimise(function, start, calls=calls, **descent)[0]
-        return probe(function, start, jax.random.fold_in(key, 1), calls)[0]
+        return search.minimiser(function, start, key, calls, differentiable=self.surrogate.differentiable, **descent)
 
     def _completed(self) -> Surrogate:
         own = {theirs: getattr(self, ours) for ours, theirs in _OF_THE_GP.items()}
         return jax.tree.map(lambda p: p.with_defaults(**own) if _is_gp(p) else p, self.surrogate, is_leaf=_is_gp)
-
-    def _was_changed(self, name: str) -> bool:
-        field, given = self.__dataclass_fields__[name], getattr(self, name)
-        if name == "kernel":  # its numbers may be traced
-            return jax.tree.structure(given) != jax.tree.structure(field.default_factory())  # type: ignore[operator]
-        return given != field.default
 
 
 def _is_gp(part: Any) -> bool:

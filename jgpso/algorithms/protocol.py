@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms.base import Algorithm, Belief
+from jgpso.problems.kind import Kind
 from jgpso.support.precision import precise
 from jgpso.swarm.particles import Point, Points, Values
 
@@ -25,9 +26,17 @@ class Streaming(Protocol):
         """The search after the point of that ticket, whenever it arrives."""
 
 
-def usable(values: Array) -> Array:
-    """NaN or ±inf in any output of a point means a failed evaluation, which is worse than any other."""
-    return jnp.where(jnp.isfinite(values).all(axis=range(1, values.ndim), keepdims=True), values, jnp.inf)
+def usable(values: Array, kind: Kind | None = None) -> Array:
+    """NaN or ±inf in any output of a point means a failed evaluation, which is worse than any other.
+
+    A broken constraint explains a missing objective, and tells which way to go. So such a row keeps its constraints.
+    """
+    rows = jnp.where(jnp.isfinite(values).all(axis=range(1, values.ndim), keepdims=True), values, jnp.inf)
+    if kind is None or not kind.constraints:
+        return rows
+    constraints = kind.split(values)[1]
+    telling = jnp.isfinite(constraints).all(axis=1, keepdims=True) & (constraints > 0).any(axis=1, keepdims=True)
+    return rows.at[:, kind.objectives : kind.outputs].set(jnp.where(telling, constraints, kind.split(rows)[1]))
 
 
 def design(algorithm: Algorithm, key: PRNGKeyArray, dim: int) -> Points:
@@ -40,7 +49,7 @@ def design_near(algorithm: Algorithm, key: PRNGKeyArray, guess: Point, spread: A
 
 @precise
 def start(algorithm: Algorithm, key: PRNGKeyArray, points: Points, values: Values) -> Any:
-    return algorithm.start(jax.random.split(key)[1], points, usable(values))
+    return algorithm.start(jax.random.split(key)[1], points, _heard(algorithm, values))
 
 
 @eqx.filter_jit
@@ -51,12 +60,12 @@ def ask(algorithm: Algorithm, search: Any, key: PRNGKeyArray) -> tuple[Any, Poin
 
 @precise
 def tell(algorithm: Algorithm, search: Any, points: Points, values: Values) -> Any:
-    return algorithm.tell(search, points, usable(values))
+    return algorithm.tell(search, points, _heard(algorithm, values))
 
 
 @precise
 def observe(algorithm: Algorithm, search: Any, point: Point, value: Array) -> Any:
-    return algorithm.observe(search, point, usable(value[None])[0])
+    return algorithm.observe(search, point, _heard(algorithm, value[None])[0])
 
 
 @precise
@@ -68,9 +77,14 @@ def ask_one(
 
 @precise
 def tell_one(algorithm: Streaming, search: Any, point: Point, value: Array, ticket: Any) -> Any:
-    return algorithm.tell_one(search, point, usable(value[None])[0], ticket)
+    return algorithm.tell_one(search, point, _heard(algorithm, value[None])[0], ticket)
 
 
 @precise
 def belief(algorithm: Algorithm, search: Any) -> Belief:
     return algorithm.belief(search, jax.random.key(0))
+
+
+def _heard(algorithm: Any, values: Array) -> Array:
+    kind = getattr(algorithm, "kind", None)
+    return usable(values, kind if isinstance(kind, Kind) else None)

@@ -4,19 +4,31 @@ from typing import Any
 
 import equinox as eqx
 
+from jgpso.acquisition.named import field as acquisition
+from jgpso.algorithms.names import resolve
 from jgpso.problems.kind import Kind
-from jgpso.support.fields import choice, kernel, names, number, optimiser, setting, size, surrogate, switch
+from jgpso.support.fields import choice, function, kernel, names, number, optimiser, setting, size, switch, values
+from jgpso.surrogates.table import field as surrogate
 
-__all__ = ["algorithm", "choice", "kernel", "kind", "names", "number", "optimiser", "size", "surrogate", "switch"]
+__all__ = [
+    "acquisition",
+    "algorithm",
+    "choice",
+    "function",
+    "kernel",
+    "kind",
+    "names",
+    "number",
+    "optimiser",
+    "size",
+    "surrogate",
+    "switch",
+    "values",
+]
 
 
 def algorithm(default: Any) -> Any:
-    def check(name: str, value: Any) -> Any:
-        from jgpso.algorithms.table import resolve  # the table lists the wrappers too
-
-        return resolve(value, name)
-
-    return setting(default, check, static=False)
+    return setting(default, lambda name, value: resolve(value, name), static=False)
 
 
 def kind() -> Any:

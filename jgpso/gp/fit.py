@@ -1,4 +1,4 @@
-"""Maximum-likelihood fits of θ by an optax optimiser."""
+"""Maximum-likelihood fits of a global GP."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -9,6 +9,7 @@ import optax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
+from jgpso.gp.descent import Descent, Iterate, descend
 from jgpso.gp.kernel import Theta, first_theta, hyperparameters, theta_limits
 from jgpso.gp.likelihood import Evidence, evidence, whiten
 from jgpso.gp.padding import Data, padded, trimmed
@@ -18,7 +19,6 @@ from jgpso.support.trees import select
 Judge = Callable[[Theta], tuple[Evidence, Theta]]
 
 _LONGEST_STEP = 2.0  # in θ: a factor of e²
-_NEGLIGIBLE_STEP = 1e-3
 _NOISE_RATE = 8.0  # the loss is nearly flat in the logarithm of the noise, so its slope alone is too short a step
 
 
@@ -122,60 +122,43 @@ def fit(
     chosen = OPTIMISERS[optimiser]() if isinstance(optimiser, str) else optimiser
     (lowest, highest), rows = family.limits, len(data.points)
     no_evidence = Evidence(jnp.array(jnp.inf, float), jnp.ones(()), jnp.zeros(rows), jnp.zeros(rows))
-    safe, stepper = Fit(family.safe, no_evidence, family.safe), optax.with_extra_args_support(chosen)
+    safe = Iterate(family.safe, no_evidence.loss, jnp.zeros_like(theta), no_evidence)
 
-    def descend(start: Theta) -> Fit:
-        return _descend(judge(family, data), start, stepper, steps, resting, family, safe)
+    def fit_from(start: Theta) -> Fit:
+        first = Descent(safe, start, chosen.init(start), jnp.array(0))
+        lively = jnp.where(resting, start, jnp.clip(start, *family.lively))
+        best, onward, _, taken = descend(
+            _InBox(judge(family, data), family.limits), chosen, first, steps, lively, resting
+        )
+        # After one step the optimiser knows no curvature. The noise is what drifts as a swarm converges.
+        drifted = best.theta.at[-1].add(-jnp.clip(_NOISE_RATE * best.gradient[-1], -1, 1))
+        return Fit(best.theta, best.found, jnp.where(taken > 1, onward, jnp.clip(drifted, *family.limits)))
 
     if not restarts:
-        return descend(theta)
+        return fit_from(theta)
     assert key is not None
     starts = lowest[None] + draw.uniform(key, (restarts, len(theta))) * (highest - lowest)[None]
-    fits = jax.lax.map(descend, jnp.vstack([theta, starts]))
+    fits = jax.lax.map(fit_from, jnp.vstack([theta, starts]))
     return jax.tree.map(lambda stacked: stacked[jnp.argmin(fits.evidence.loss)], fits)
 
 
-class _Iterate(NamedTuple):
-    fit: Fit
-    gradient: Theta
+class _InBox(NamedTuple):
+    """The descent stays within limits, and keeps its best iterate."""
 
+    judged: Judge
+    limits: tuple[Theta, Theta]
 
-def _descend(
-    judged: Judge,
-    start: Theta,
-    optimiser: optax.GradientTransformationExtraArgs,
-    steps: Array | int,
-    resting: Array | bool,
-    family: Family,
-    safe: Fit,
-) -> Fit:
-    @jax.custom_jvp
-    def loss(theta: Theta) -> Array:
-        """For optimisers with a line search of their own."""
-        return jnp.nan_to_num(judged(theta)[0].loss, nan=jnp.inf, posinf=jnp.inf)
+    def at(self, theta: Theta, kept: Iterate) -> Iterate:
+        found, gradient = self.judged(theta)
+        loss = jnp.where(jnp.isfinite(gradient.sum() + found.weights.sum()), found.loss, jnp.nan)
+        held = jnp.clip(theta - gradient, *self.limits) == theta
+        return Iterate(theta, loss, jnp.where(held, 0, gradient), found)
 
-    loss.defjvps(lambda tangent, _, theta: jnp.nan_to_num(judged(theta)[1]) @ tangent)
+    def prefers(self, new: Iterate, kept: Iterate) -> Array:
+        return new.loss < kept.loss
 
-    def iterate(carry: Any) -> Any:
-        """Step -1 tries the lively start, and step 0 goes on from the better of the two starts."""
-        step, _, theta, state, best = carry
-        found, gradient = judged(theta)
-        found = found._replace(loss=jnp.where(jnp.isfinite(gradient.sum() + found.weights.sum()), found.loss, jnp.nan))
-        here = _Iterate(Fit(theta, found, theta), gradient)
-        best = select(found.loss < best.fit.evidence.loss, here, best)
-        (theta, found, _), gradient = select((step == 0) & ~best.fit.failed, best, here)
-        gradient = jnp.where(jnp.clip(theta - gradient, *family.limits) == theta, 0, gradient)  # held by a limit
-        update, moved_on = optimiser.update(gradient, state, theta, value=found.loss, grad=gradient, value_fn=loss)
-        sound = (step >= 0) & jnp.isfinite(found.loss + update.sum())
-        following = jnp.where(sound, jnp.clip(theta + update, *family.limits), (theta + best.fit.theta) / 2)
-        # A small first step says little: no curvature has been seen yet.
-        settled = ((step > 0) & (jnp.abs(following - theta).max() < _NEGLIGIBLE_STEP)) | (sound & resting)
-        return step + 1, settled, jnp.where(step < 0, start, following), select(sound, moved_on, state), best
+    def advanced(self, theta: Theta, update: Theta, done: Array) -> Theta:
+        return jnp.clip(theta + update, *self.limits)
 
-    lively = jnp.where(resting, start, jnp.clip(start, *family.lively))
-    nothing = _Iterate(safe, jnp.zeros_like(start))
-    first = (jnp.where((lively == start).all(), 0, -1), jnp.array(False), lively, optimiser.init(start), nothing)
-    taken, _, following, _, best = jax.lax.while_loop(lambda carry: (carry[0] < steps) & ~carry[1], iterate, first)
-    # After one step the optimiser knows no curvature. The noise is what drifts as a swarm converges.
-    drifted = best.fit.theta.at[-1].add(-jnp.clip(_NOISE_RATE * best.gradient[-1], -1, 1))
-    return best.fit._replace(onward=jnp.where(taken > 1, following, jnp.clip(drifted, *family.limits)))
+    def retreated(self, theta: Theta, kept: Iterate) -> Theta:
+        return (theta + kept.theta) / 2

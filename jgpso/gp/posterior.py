@@ -1,16 +1,21 @@
 """The GP given its data, in the units of its targets."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, PRNGKeyArray
 
+from jgpso.gp import field
 from jgpso.gp.kernel import Hyperparameters
 from jgpso.gp.likelihood import Evidence, Matrix, transposed, whiten
 from jgpso.gp.padding import Data, padded, trimmed
+from jgpso.support import draw
 
 Point = Float[Array, "D"]
+
+_ANCHORS = 48
 
 
 class Posterior(NamedTuple):
@@ -48,6 +53,30 @@ class Posterior(NamedTuple):
         nugget, found = self.prior.nugget(self.data.points), self.evidence
         variance = jnp.maximum(nugget - nugget**2 * found.precisions, 0) + self.prior.noise
         return nugget * found.weights, jnp.sqrt(found.amplitude * variance)
+
+    def sampler(self, key: PRNGKeyArray, centre: Point, reach: Array) -> Callable[[Point], Array]:
+        """One draw of the function, for any kernel.
+
+        It is drawn exactly at some anchors, up to about `reach` from `centre`, and conditioned on those. A smooth field
+        supplies the variance that is left, so at each point the draw has just the posterior's distribution.
+        """
+        (anchor_key, field_key), kernel = jax.random.split(key), self.prior.kernel
+        normal = draw.normal(anchor_key, (_ANCHORS, len(centre) + 1))
+        lengths = reach * jnp.geomspace(0.1, 1.5, _ANCHORS) / len(centre) ** 0.5
+        anchors = centre[None] + lengths[:, None] * normal[:, 1:]
+        cross, own = jax.vmap(self.covariances)(anchors) @ self.whitener.T, kernel(anchors, anchors)
+        variances, axes = jnp.linalg.eigh(own - cross @ cross.T)
+        resolved = variances > 1e3 * jnp.finfo(centre.dtype).eps * own.max() + 1e-8 * variances[-1]
+        root = axes * jnp.where(resolved, jnp.abs(variances) ** -0.5, 0)[None]
+
+        def sample(x: Point) -> Array:
+            whitened, eps = self.whitener @ self.covariances(x), jnp.finfo(x.dtype).eps
+            shared = (kernel(x[None], anchors)[0] - cross @ whitened) @ root
+            left = jnp.maximum(kernel.evaluate_diag(x) - whitened @ whitened - shared @ shared, eps**2)
+            rest = jnp.sqrt(left) * field.at(field_key, 2 * (x - centre) / reach)
+            return self.mean(x) + jnp.sqrt(self.evidence.amplitude) * (shared @ normal[:, 0] + rest)
+
+        return sample
 
 
 def condition(prior: Hyperparameters, data: Data, found: Evidence) -> Posterior:

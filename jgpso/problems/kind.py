@@ -7,7 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-MAX_OBJECTIVES, MAX_CONSTRAINTS, MAX_LABELS = 6, 100, 1000
+from jgpso.support.limits import MAX_CONSTRAINTS as MAX_CONSTRAINTS
+from jgpso.support.limits import MAX_LABELS as MAX_LABELS
+from jgpso.support.limits import MAX_OBJECTIVES as MAX_OBJECTIVES
 
 # One row for each point: the objectives, the constraints, then any residuals. A row of one number is that bare number.
 Outputs = Float[Array, "N *outputs"]
@@ -37,6 +39,9 @@ class Kind(eqx.Module):
     # The values on each axis that has an order and a grid, with 0 for any other. They own cells as labels do.
     grids: tuple[int, ...] = eqx.field(default=(), static=True, converter=lambda g: tuple(g) if any(g) else ())
     conditions: tuple["Condition", ...] = eqx.field(default=(), static=True)  # a parent's come before its children's
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(vars(Kind()) | state)  # a pickle may be older than some of the fields
 
     @property
     def outputs(self) -> int:

@@ -32,7 +32,7 @@ class Ranking(NamedTuple):
         objective = scaled[:, 0] / (1 + jnp.maximum(scaled[:, 0], 0))
         violation = jnp.log1p(jnp.maximum(scaled[:, 1:], 0)).sum(axis=1)
         ranks = jnp.where((rows[:, 1:] <= 0).all(axis=1), objective, 2 + violation)
-        return jnp.where(jnp.isfinite(rows[:, 0]), ranks, jnp.inf)
+        return jnp.where(jnp.isfinite(rows[:, -1]), ranks, jnp.inf)
 
 
 def unsettled(constraints: int) -> Ranking:

@@ -8,11 +8,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jgpso.algorithms import protocol
-from jgpso.algorithms.adaptive.judge import Verdict, first_fit, judge
 from jgpso.gp.padding import Data
 from jgpso.problems import Problem, archive
 from jgpso.problems.front import empty_front
 from jgpso.recommend.best import BestFeasible, Runs, State
+from jgpso.recommend.estimate import Estimate, estimate, first_state
 from jgpso.recommend.fronts import Fronts, FrontState, padded
 from jgpso.recommend.recorder import Advance, Batch, Kept
 from jgpso.swarm.particles import Points, Values
@@ -31,9 +31,9 @@ class JudgedBest(BestFeasible):
 
     def recorded(self, state: State, batch: Batch, search: Any) -> State:
         ledger, xs, verdict = _judged(self.problem, state.search.ledger, batch)
-        row = verdict.trusted(self.problem.kind)
-        estimate = self.problem.kind.feasible_objectives(verdict.means)[row, 0]
-        return State(xs[row], estimate, state.evaluations + len(batch.xs), Kept(search, ledger))
+        row = verdict.recommended(self.problem.kind)
+        value = self.problem.kind.feasible_objectives(verdict.means)[row, 0]
+        return State(xs[row], value, state.evaluations + len(batch.xs), Kept(search, ledger))
 
     def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
         """A recommendation stands until the next batch ends. Within the first, the lowest value seen stands in."""
@@ -72,17 +72,19 @@ class JudgedFronts(Fronts):
 
 
 def _first_ledger(problem: Problem, budget: int) -> Ledger:
-    return Ledger(archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_fit(problem.kind, problem.dim))
+    return Ledger(
+        archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_state(problem.kind, problem.dim)
+    )
 
 
 @eqx.filter_jit  # so that `init` and `step` share one trace
 @protocol.precise
-def _judged(problem: Problem, ledger: Ledger, batch: Batch) -> tuple[Ledger, Points, Verdict]:
+def _judged(problem: Problem, ledger: Ledger, batch: Batch) -> tuple[Ledger, Points, Estimate]:
     """The ledger after a batch, and the verdict on the points of both."""
     kind, capacity = problem.kind, len(ledger.archive.points)
     both = archive.joined(ledger.archive, batch.points, batch.values)
     both = both.only(jnp.isfinite(both.values[:, 0]))
-    verdict, fit = judge(kind, both, ledger.fit)
+    verdict, fit = estimate(kind, both, ledger.fit)
     kept = archive.thinned(kind, both, verdict.means, capacity, elite=capacity // 2)
     return Ledger(kept, fit), problem.from_unit(both.points), verdict
 

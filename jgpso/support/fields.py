@@ -3,22 +3,35 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import equinox as eqx
+import jax
+import jax.numpy as jnp
 import optax
+from jax.tree_util import Partial
 from tinygp import kernels
 
 from jgpso.support import checks
 
+T = TypeVar("T")
 
-class Configurable(eqx.Module):
+
+class _Keywords(type(eqx.Module)):  # type: ignore[misc]
+    """Lets a field have another keyword than its name, where a method has that name."""
+
+    def __call__(cls, *arguments: Any, **given: Any) -> Any:
+        renamed = {_keyword(field): field.name for field in dataclasses.fields(cls)}
+        return super().__call__(*arguments, **{renamed.get(key, key): value for key, value in given.items()})
+
+
+class Configurable(eqx.Module, metaclass=_Keywords):
     """A module whose fields are checked when it is made."""
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             if check := field.metadata.get("check"):
-                setattr(self, field.name, check(field.name, getattr(self, field.name)))
+                setattr(self, field.name, check(_keyword(field), getattr(self, field.name)))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A setting that is newer than the pickle takes its default."""
@@ -55,7 +68,7 @@ def choice(default: str, *others: str) -> Any:
     return setting(default, lambda name, value: checks.one_of(name, value, (default, *others)), static=True)
 
 
-def switch(default: bool) -> Any:
+def switch(default: bool | None) -> Any:
     return setting(default, checks.flag, static=True)
 
 
@@ -75,14 +88,64 @@ def kernel(default: kernels.Kernel | None) -> Any:
     return eqx.field(default_factory=lambda: default, metadata={"check": check})
 
 
-def surrogate(default: str) -> Any:
+@jax.tree_util.register_static
+class Name(str):
+    """A name in a field that may also hold a pytree. It has no leaves, so it passes through `jit` and `vmap`."""
+
+
+def function(default: str | None, names: Iterable[str] = (), keyword: str | None = None) -> Any:
+    """One of the names, or a function. The numbers of a function that is a pytree may be traced."""
+
     def check(name: str, value: Any) -> Any:
-        from jgpso.surrogates.table import resolve  # the table lists the surrogates that hold others too
+        if value is None and default is None:
+            return None
+        if callable(value) and not isinstance(value, type):
+            return Partial(value) if jax.tree_util.all_leaves([value]) else value
+        if not (isinstance(value, str) and names):
+            raise TypeError(f"{name} must be {' or '.join([*map(repr, names), 'a function'])}; got {value!r}")
+        return Name(checks.one_of(name, value, names))
 
-        return resolve(value, name)
+    return eqx.field(default=default, kw_only=default is None, metadata={"check": check, "keyword": keyword})
 
-    return eqx.field(default_factory=lambda: check("surrogate", default), metadata={"check": check})
+
+def check_function(name: str, given: Any, expected: str, dtype: Any, arguments: Callable[[], tuple]) -> None:
+    """Refuse a function unless, traced on the `arguments`, it returns one scalar of this `dtype`."""
+    shown = given.func if isinstance(given, Partial) and not given.args else given
+    try:
+        found = jax.eval_shape(lambda: jnp.asarray(jax.jit(lambda: given(*arguments()))()))
+    except Exception as error:
+        cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+        raise TypeError(f"{name} must be {expected}; got {shown!r}, which raised {cause}") from error
+    if found.shape or not jnp.issubdtype(found.dtype, dtype):
+        raise ValueError(f"{name} must be {expected}; got {shown!r}, which returned {found.dtype}{list(found.shape)}")
 
 
 def names(configurable: Any) -> list[str]:
-    return [field.name for field in dataclasses.fields(configurable) if not field.metadata.get("internal")]
+    """The keywords of its settings."""
+    return [_keyword(field) for field in dataclasses.fields(configurable) if not field.metadata.get("internal")]
+
+
+def values(configurable: Any) -> dict[str, Any]:
+    """Its settings, by their keywords."""
+    held = {_keyword(field): getattr(configurable, field.name) for field in dataclasses.fields(configurable)}
+    return {name: held[name] for name in names(configurable)}
+
+
+def changed(configurable: Any, among: Iterable[str]) -> list[str]:
+    """Those of these settings that are not at their defaults. A kernel's numbers may be traced, and do not count."""
+
+    def differs(field: dataclasses.Field, given: Any) -> bool:
+        if field.default_factory is not dataclasses.MISSING:
+            return jax.tree.structure(given) != jax.tree.structure(field.default_factory())  # type: ignore[operator]
+        return not isinstance(given, jax.core.Tracer) and bool(given != field.default)
+
+    return [name for name in among if differs(configurable.__dataclass_fields__[name], getattr(configurable, name))]
+
+
+def without_gradients(tree: T) -> T:
+    """Settings and arrays as constants to differentiation."""
+    return jax.tree.map(lambda leaf: jax.lax.stop_gradient(leaf) if isinstance(leaf, jax.core.Tracer) else leaf, tree)
+
+
+def _keyword(field: dataclasses.Field) -> str:
+    return field.metadata.get("keyword") or field.name

@@ -7,11 +7,15 @@ from types import ModuleType
 from typing import Any
 
 _RIVALS = ("archived", "bo", "cal_sapso", "gpeme", "gs_soma", "maes", "wta1")
+_SUITES = ("cec", "cec_basic", "classic", "constrained", "formulas", "tradeoffs")
 _MOVED = {
     **{name: f"support.{name}" for name in ("checks", "draw", "fields", "precision", "trees")},
     **{f"algorithms.{name}": f"algorithms.rivals.{name}" for name in _RIVALS},
     **{f"algorithms.{name}": f"algorithms.paper.{name}" for name in ("directed", "plain")},
     **{f"records{name}": f"recommend{name}" for name in ("", ".best", ".fronts", ".recorder")},
+    "gp.acquisition": "acquisition.scores",
+    "gp.search": "acquisition.search",
+    **{f"problems.{name}": f"problems.suites.{name}" for name in _SUITES},
     "blackbox.driver": "blackbox.minimize",
     "blackbox.plots": "explanation.plots",
     "blackbox.variables": "blackbox.space.variables",

@@ -1,14 +1,19 @@
 """What every surrogate is: pure functions that fit a model at fixed shapes, and predict with it."""
 
 import abc
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition.search import Ellipsoid
+from jgpso.gp import field
 from jgpso.support.fields import Configurable
 from jgpso.swarm.particles import Point, Points, Values
+
+_FIELD_LENGTH = 0.15  # of the cube's diagonal
 
 
 class Surrogate(Configurable):
@@ -39,6 +44,19 @@ class Surrogate(Configurable):
         """For each row of the last fit, how far its value lies from the model, and how far it was expected to."""
         means, deviations = jax.vmap(lambda point: self.predict(model, point))(points)
         return values - means, jnp.hypot(deviations, self.noise(model))
+
+    def sampler(self, model: Any, key: PRNGKeyArray) -> Callable[[Point], Array]:
+        """One draw of the function. By default: the mean, plus the deviation times a smooth random field."""
+
+        def sample(point: Point) -> Array:
+            mean, deviation = self.predict(model, point)
+            return mean + deviation * field.at(key, point / (_FIELD_LENGTH * len(point) ** 0.5))
+
+        return sample
+
+    def trust_region(self, model: Any) -> Ellipsoid | None:
+        """Where a local model may be searched, in steps of which shape. None stands for the whole cube."""
+        return None
 
     def carried(self, model: Any) -> Any:
         """As much of the model as the next `fit` reads. A search keeps only this, so it never computes the rest."""

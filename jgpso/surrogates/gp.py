@@ -1,5 +1,6 @@
 """The paper's surrogate: a Gaussian process with any tinygp kernel, fitted by maximum likelihood."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -84,6 +85,17 @@ class GP(Surrogate):
 
     def residuals(self, model: Model, points: Points, values: Values) -> tuple[Values, Values]:
         return by_given_row(model.scale, values, *model.posterior.residuals())
+
+    def sampler(self, model: Model, key: PRNGKeyArray) -> Callable[[Point], Array]:
+        gp: Posterior = model.posterior
+        best = gp.data.points[jnp.argmin(jnp.where(gp.data.mask, gp.data.values, jnp.inf))]
+        reach = jnp.mean(jnp.linalg.norm(gp.data.points - best[None], axis=1), where=gp.data.mask)
+        sample = precise(gp.sampler)(key, best, jnp.where(reach > 0, reach, 1))
+        return precise(lambda point: model.scale.offset + model.scale.spread * sample(jnp.asarray(point, float)))
+
+    def fitted_kernel(self, model: Model) -> kernels.Kernel:
+        """The kernel with the numbers of the last fit, such as its length scales."""
+        return hyperparameters(self.with_defaults(**DEFAULTS).kernel, model.theta).kernel
 
     def carried(self, model: Model) -> Model:
         return model._replace(posterior=None, scale=None)

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import jax
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.support import fields
+from jgpso.acquisition.search import Ellipsoid
+from jgpso.surrogates import table
 from jgpso.surrogates.base import Surrogate
 from jgpso.swarm.particles import Point, Points, Values
 
@@ -18,8 +19,8 @@ class Model(NamedTuple):
 class Split(Surrogate):
     """Both are fitted on the same data. The model of the `deviation` also judges which values are surprising."""
 
-    mean: Surrogate = fields.surrogate("rbf")
-    deviation: Surrogate = fields.surrogate("gp")
+    mean: Surrogate = table.field("rbf")
+    deviation: Surrogate = table.field("gp")
 
     @property
     def differentiable(self) -> bool:
@@ -43,6 +44,9 @@ class Split(Surrogate):
 
     def residuals(self, model: Model, points: Points, values: Values) -> tuple[Values, Values]:
         return self.deviation.residuals(model.deviation, points, values)
+
+    def trust_region(self, model: Model) -> Ellipsoid | None:
+        return self.mean.trust_region(model.mean)
 
     def carried(self, model: Model) -> Model:
         return Model(self.mean.carried(model.mean), self.deviation.carried(model.deviation))

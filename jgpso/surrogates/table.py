@@ -1,20 +1,24 @@
 """Surrogates by name, and the check of those that users write."""
 
+import pkgutil
 from collections.abc import Mapping
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 
 from jgpso.support import checks, fields
 from jgpso.surrogates.base import Surrogate
-from jgpso.surrogates.forest import Forest
-from jgpso.surrogates.gp import GP
-from jgpso.surrogates.network import Network
-from jgpso.surrogates.rbf import RBF
-from jgpso.surrogates.split import Split
 
-_TABLE: dict[str, type[Surrogate]] = {"gp": GP, "forest": Forest, "network": Network, "rbf": RBF, "split": Split}
+# By their paths, since some of them hold others, and a run should load only its own.
+_TABLE = {
+    "gp": "gp:GP",
+    "forest": "forest:Forest",
+    "network": "network:Network",
+    "rbf": "rbf:RBF",
+    "split": "split:Split",
+}
 
 
 def surrogate_names() -> list[str]:
@@ -24,8 +28,9 @@ def surrogate_names() -> list[str]:
 def surrogate(name: str, **settings: Any) -> Surrogate:
     """The surrogate of this name, in any letter case, with some of its settings changed."""
     name = checks.one_of("surrogate", name, _TABLE)
-    names = fields.names(_TABLE[name])
-    return _TABLE[name](**{checks.one_of(f"setting of {name}", key, names): value for key, value in settings.items()})
+    family = pkgutil.resolve_name(f"jgpso.surrogates.{_TABLE[name]}")
+    names = fields.names(family)
+    return family(**{checks.one_of(f"setting of {name}", key, names): value for key, value in settings.items()})
 
 
 def resolve(given: Any, what: str = "surrogate") -> Surrogate:
@@ -41,12 +46,18 @@ def resolve(given: Any, what: str = "surrogate") -> Surrogate:
     return given
 
 
+def field(default: str, **options: Any) -> Any:
+    """A setting that holds a surrogate."""
+    metadata = {"check": lambda name, value: resolve(value, name)}
+    return eqx.field(default_factory=lambda: surrogate(default), metadata=metadata, **options)
+
+
 def check_shapes(given: Surrogate, capacity: int, dim: int) -> None:
     """Refuse a user's surrogate that would break a search. It is traced, and nothing is computed."""
-    if isinstance(given, Split):
-        check_shapes(given.mean, capacity, dim)
-        check_shapes(given.deviation, capacity, dim)
-    if type(given) in _TABLE.values():
+    for inner in vars(given).values():
+        if isinstance(inner, Surrogate):
+            check_shapes(inner, capacity, dim)
+    if type(given).__module__.startswith("jgpso."):
         return
 
     def tried() -> tuple[Any, Any, Any]:

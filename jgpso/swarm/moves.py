@@ -34,7 +34,9 @@ def in_unit_ball(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
 
 
 def _length(vectors: Array) -> Array:
-    return jnp.linalg.norm(vectors, axis=-1, keepdims=True)
+    """Its gradient at 0 is 0, where that of the norm is NaN."""
+    squares = jnp.sum(vectors * vectors, axis=-1, keepdims=True)
+    return jnp.where(squares > 0, jnp.sqrt(jnp.where(squares > 0, squares, 1)), 0)
 
 
 MOVES = {"componentwise": componentwise, "hypersphere": hypersphere}

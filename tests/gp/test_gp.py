@@ -15,7 +15,7 @@ from jgpso.gp.kernel import first_theta, hyperparameters, paper_kernel
 from jgpso.gp.likelihood import evidence, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.posterior import condition
-from jgpso.gp.search import minimise, probe
+from jgpso.acquisition.search import minimise, probe
 from jgpso.gp.targets import modellable, standardised
 
 pytestmark = pytest.mark.usefixtures("float64")

@@ -6,11 +6,11 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array
 
+from jgpso.acquisition.constrained import minimise_subject_to
+from jgpso.acquisition.search import minimise
 from jgpso.algorithms.adaptive import axes
 from jgpso.algorithms.adaptive.neighbourhood import Neighbourhood
 from jgpso.algorithms.adaptive.outlook import Outlook
-from jgpso.gp.constrained import minimise_subject_to
-from jgpso.gp.search import minimise
 
 
 def goal(outlook: Outlook, start: Array, reach: Array, margin: Array) -> Array:

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition.scores import log_expected_improvement
 from jgpso.algorithms.adaptive import axes, draws, jump
 from jgpso.algorithms.adaptive.outlook import Outlook
 from jgpso.algorithms.adaptive.turn import Awaited, Turn
-from jgpso.gp.acquisition import log_expected_improvement
 from jgpso.support import draw
 
 _MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constraints, in turn

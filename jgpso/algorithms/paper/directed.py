@@ -3,11 +3,11 @@
 import abc
 from typing import Any, ClassVar, NamedTuple, Self
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition import named
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
@@ -16,7 +16,6 @@ from jgpso.gp import memory
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import Scale, modellable
 from jgpso.surrogates.fitted import Fitted
-from jgpso.surrogates.gp import GP
 from jgpso.swarm.particles import Particles, Point, Points, Values, normal_velocity
 
 _TOLERANCE = 1e-9  # of the search for h, in standardised values
@@ -39,19 +38,36 @@ class Directed(Swarm, Modelled):
 
     cpu_batch_size: ClassVar[int] = Modelled.cpu_batch_size
     max_dim: ClassVar[int] = Modelled.max_dim
+    usual_acquisition: ClassVar[str] = "mean"
+    usual_fit_every: ClassVar[int] = 4  # where h is only one pull of three, the fit can rest
 
     particles: int = settings.size(50, high=MAX_MEMORY)
     memory: int = settings.size(256, high=MAX_MEMORY)
     memory_rule: str = settings.choice("chi", "forecast", "best")
     chi: float = settings.number(1.15, low=0)
+    given_acquisition: Any = settings.acquisition(None, keyword="acquisition")
+
+    def __check_init__(self) -> None:
+        if self.given_acquisition is not None and type(self).acquisition is not Directed.acquisition:
+            raise ValueError(
+                f"acquisition cannot be set, since {type(self).__name__} overrides that method; "
+                f"got {self.given_acquisition!r}"
+            )
+
+    def sized(self, dim: int, budget: int | None) -> Self:
+        """A short run ends before the fit has settled, so its fit does not rest."""
+        short = budget is not None and budget <= 20 * dim
+        every = self.with_defaults(fit_every=1 if short else self.usual_fit_every) if self.has_gp else self
+        return super(Directed, every).sized(dim, budget)
 
     @property
     def capacity(self) -> int:
         return self.particles + self.memory
 
     def acquisition(self, model: Fitted, x: Point) -> Array:
-        """Lower is better. `model.mean(x)` and `model.deviation(x)` are of standardised values."""
-        return model.mean(x)
+        """Lower is better. By default it is the setting `acquisition`, or else `model.mean(x)`."""
+        chosen = self.usual_acquisition if self.given_acquisition is None else self.given_acquisition
+        return named.acquisition(chosen, getattr(self, "kappa", named.KAPPA))(model, x)
 
     @abc.abstractmethod
     def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
@@ -84,7 +100,7 @@ class Directed(Swarm, Modelled):
         swarm = search.particles
         data, scale = modellable(memory.joined(swarm.x, swarm.values, search.memory))
         carried, model = self.refit(search.model, data, key)
-        h = self.minimiser(lambda x: self.acquisition(model, x), swarm.g, key, tolerance=self._tolerance(data))
+        h = model.minimiser(self.acquisition, swarm.g, tolerance=self._tolerance(data))
         return carried, model, scale, h
 
     def _tolerance(self, data: Data) -> Array | float:
@@ -112,13 +128,6 @@ class Attracted(Directed):
 
     phi_h: float = settings.number(0.75, 0, 100)
 
-    def sized(self, dim: int, budget: int | None) -> Self:
-        """h is only one pull of three, so the default fit can rest. A short run ends before the fit has settled."""
-        changed = any(map(self._was_changed, ("kernel", "fit", "fit_steps", "restarts")))
-        usual = not changed and eqx.tree_equal(self.surrogate, GP()) is True
-        short = budget is not None and budget <= 20 * dim
-        return Directed.sized(self.with_defaults(fit_every=4) if usual and not short else self, dim, budget)
-
     def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
         heuristic = h[None] - swarm.x
         return self.fly(key, swarm, [*self.pulls(swarm), self.phi_h * heuristic])
@@ -126,6 +135,8 @@ class Attracted(Directed):
 
 class Relocating(Directed):
     """Variant B: the worst particle jumps to the minimiser of the mean, with a fresh velocity."""
+
+    usual_fit_every: ClassVar[int] = 1
 
     def steer(self, key: PRNGKeyArray, swarm: Particles, h: Point) -> Particles:
         move_key, velocity_key = jax.random.split(key)
@@ -136,14 +147,12 @@ class Relocating(Directed):
 class Optimistic(Relocating):
     """Variant C1: it jumps to the minimiser of m - κ σ."""
 
-    kappa: float = settings.number(1.6, low=0)
+    usual_acquisition: ClassVar[str] = "bound"
 
-    def acquisition(self, model: Fitted, x: Point) -> Array:
-        return model.mean(x) - self.kappa * model.deviation(x)
+    kappa: float = settings.number(named.KAPPA, low=0)
 
 
 class Curious(Relocating):
     """Variant C2: it jumps to where σ is highest."""
 
-    def acquisition(self, model: Fitted, x: Point) -> Array:
-        return -model.deviation(x)
+    usual_acquisition: ClassVar[str] = "deviation"

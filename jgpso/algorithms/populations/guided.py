@@ -1,12 +1,15 @@
 """The paper's variant B for any algorithm: a surrogate's minimiser joins each of its batches."""
 
 import dataclasses
+import functools
+from collections.abc import Callable
 from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition import named
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
@@ -29,14 +32,15 @@ class GuidedSearch(NamedTuple):
 
 
 class Guided(Modelled, Wrapper):
-    """The base draws its batch `draws` times, and each place in it goes to the draw of the lowest predicted mean.
+    """The base draws its batch `draws` times, and each place in it goes to the draw with the lowest acquisition.
 
-    The mean's minimiser then replaces the least promising point. The base hears of all this as points that were moved.
+    Its minimiser then replaces the least promising point. The base hears of all this as points that were moved.
     """
 
     base: Any = settings.algorithm("DE")
     draws: int = settings.size(4, high=1000)
     memory: int = settings.size(None, 2, MAX_MEMORY)
+    acquisition: Any = settings.acquisition("mean")
 
     @property
     def capacity(self) -> int:
@@ -60,10 +64,10 @@ class Guided(Modelled, Wrapper):
     def ask(self, search: GuidedSearch, key: PRNGKeyArray) -> tuple[GuidedSearch, Points]:
         fit_key, draw_key = jax.random.split(key)
         carried, model, _, h = self._consult(search, fit_key)
-        base, points, means = self._screened(search.base, model, draw_key)
+        base, points, scores = self._screened(search.base, model, draw_key)
         is_new = jnp.all(jnp.any(search.archive.points != h[None], axis=1), where=search.archive.mask)
         has_room = (len(points) > 1) | (search.batches % 2 == 0)  # a base that asks for single points takes turns
-        points = jnp.where(is_new & has_room, points.at[jnp.argmax(means)].set(h), points)
+        points = jnp.where(is_new & has_room, points.at[jnp.argmax(scores)].set(h), points)
         return GuidedSearch(base, search.archive, carried, search.batches + 1), points
 
     def tell(self, search: GuidedSearch, points: Points, values: Values) -> GuidedSearch:
@@ -77,19 +81,22 @@ class Guided(Modelled, Wrapper):
     def belief(self, search: GuidedSearch, key: PRNGKeyArray) -> Belief:
         _, model, scale, h = self._consult(search, jax.random.split(key)[0])
         newest = search.archive.points[: getattr(self.base, "particles", None) or 1]
-        return Belief(*scale.restore(model.mean, model.deviation), model.mean, h, newest)
+        return Belief(*scale.restore(model.mean, model.deviation), self._score(model), h, newest)
 
     def _consult(self, search: GuidedSearch, key: PRNGKeyArray) -> tuple[Any, Fitted, Scale, Point]:
         data, scale = modellable(search.archive)
         carried, model = self.refit(search.model, data, key)
         best = search.archive.points[memory.best_first(search.archive)[0]]
-        return carried, model, scale, self.minimiser(model.mean, best, key)
+        return carried, model, scale, model.minimiser(named.acquisition(self.acquisition), best)
+
+    def _score(self, model: Fitted) -> Callable[[Point], Array]:
+        return functools.partial(named.acquisition(self.acquisition), model)
 
     def _screened(self, base: Any, model: Fitted, key: PRNGKeyArray) -> tuple[Any, Points, Values]:
-        """The base's search after the draw that won most places, the winning points, and their predicted means."""
+        """The base's search after the draw that won most places, the winning points, and their scores."""
         searches, drawn = jax.vmap(lambda key: self.base.ask(base, key))(jax.random.split(key, self.draws))
-        means = jax.vmap(jax.vmap(model.mean))(drawn)
-        winners = jnp.argmin(means, axis=0)
+        scores = jax.vmap(jax.vmap(self._score(model)))(drawn)
+        winners = jnp.argmin(scores, axis=0)
         leader = jnp.argmax(jnp.bincount(winners, length=self.draws))
         points = drawn[winners, jnp.arange(len(winners))]
-        return jax.tree.map(lambda stacked: stacked[leader], searches), points, means.min(axis=0)
+        return jax.tree.map(lambda stacked: stacked[leader], searches), points, scores.min(axis=0)

@@ -4,12 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jgpso.algorithms.adaptive import judge
 from jgpso.blackbox.engine.arithmetic import scope
 from jgpso.blackbox.engine.repeats import mean_and_deviation
 from jgpso.blackbox.space.specification import Evaluations, Specification
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
+from jgpso.recommend import estimate
 from jgpso.support.compiling.program import Program
 from jgpso.support.trees import as_arrays
 
@@ -61,7 +61,11 @@ class Judge:
         padded = (np.pad(column, ((0, capacity - len(column)), (0, 0))) for column in columns)
         with scope():
             kind, archive = as_arrays(spec.kind(with_cheap=False)), Data(*padded, np.asarray(len(usable.xs), np.int32))  # type: ignore[arg-type, call-arg]
-            fit = self._fit if warm and self._fit is not None else Program(judge.first_fit)(kind, spec.region.cube.dim)
+            fit = (
+                self._fit
+                if warm and self._fit is not None
+                else Program(estimate.first_state)(kind, spec.region.cube.dim)
+            )
             means, deviations, trusted, fit = Program(_verdict)(kind, archive, fit)
             means, deviations = np.asarray(means), np.asarray(deviations)
         self._fit = fit if warm else self._fit
@@ -98,8 +102,8 @@ def _smallest_step(values: np.ndarray) -> float:
 
 
 def _verdict(kind: Kind, archive: Data, fit: Any) -> Any:
-    verdict, fit = judge.judge(kind, archive, fit)
-    return verdict.means, verdict.deviations, verdict.trusted(kind) if kind.objectives == 1 else 0, fit
+    verdict, fit = estimate.estimate(kind, archive, fit)
+    return verdict.means, verdict.deviations, verdict.recommended(kind) if kind.objectives == 1 else 0, fit
 
 
 def _best_and_newest(scores: np.ndarray, capacity: int) -> np.ndarray:

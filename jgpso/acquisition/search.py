@@ -1,7 +1,7 @@
 """The inner searches in a box: a quasi-Newton descent, of which optax has none with bounds, and one without slopes."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,19 @@ from jgpso.support import draw
 from jgpso.support.trees import select
 
 _TRIES, _WIDEST, _NARROWEST = 24, 0.3, 1e-6
+_FIRST_STEP = 0.15  # of the way to an ellipsoid's wall
+
+
+class Ellipsoid(NamedTuple):
+    """The points x with ‖(x - centre) @ into‖ ≤ 1. `back` is the inverse of `into`."""
+
+    centre: Array
+    into: Array
+    back: Array
+
+    def holds(self, x: Array) -> Array:
+        z = (x - self.centre) @ self.into
+        return z @ z <= 1
 
 
 class _Iterate(NamedTuple):
@@ -96,21 +109,59 @@ def _bfgs(h: Array, s: Array, y: Array) -> Array:
     return h + ((1 + y @ hy / sy) * jnp.outer(s, s) - jnp.outer(hy, s) - jnp.outer(s, hy)) / sy
 
 
-def probe(function: Callable[[Array], Array], start: Array, key: PRNGKeyArray, rounds: int = 40) -> tuple[Array, Array]:
-    """A local minimiser in the unit cube and its value, from values alone. It never ends above the start.
+def probe(
+    function: Callable[[Array], Array],
+    start: Array,
+    key: PRNGKeyArray,
+    rounds: int = 40,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = 1.0,
+    spans: Array | None = None,
+) -> tuple[Array, Array]:
+    """A local minimiser and its value, from values alone. It never ends above the start.
 
-    Each round tries random steps of many lengths, around the length that last succeeded.
+    Each round tries random steps of many lengths, around the length that last succeeded. The rows of `spans`
+    take the place of the cube's axes.
     """
     factors = jnp.append(jnp.geomspace(4, 1 / 4, _TRIES - 1), 0)  # the last stays put, and so loses every tie
 
     def iterate(carry: tuple[Array, Array], directions: Array) -> tuple[tuple[Array, Array], Array]:
         x, length = carry
-        tried = jnp.clip(x[None] + length * factors[:, None] * directions, 0, 1)
+        tried = jnp.clip(x[None] + length * factors[:, None] * directions, lower, upper)
         values = jax.vmap(function)(tried)
         best = jnp.argmin(jnp.where(jnp.isnan(values), jnp.inf, values))
         length *= jnp.where(factors[best] > 0, jnp.sqrt(factors[best]), 0.5)
         return (tried[best], jnp.clip(length, _NARROWEST, _WIDEST)), values[best]
 
     directions = draw.normal(key, (rounds, _TRIES, len(start))) / len(start) ** 0.5
+    directions = directions if spans is None else directions @ spans
     (x, _), values = jax.lax.scan(iterate, (start, jnp.array(_WIDEST / 3, float)), directions)
     return x, values[-1]
+
+
+def minimiser(
+    function: Callable[[Array], Array],
+    start: Array,
+    key: PRNGKeyArray,
+    calls: int = 40,
+    *,
+    lower: ArrayLike = 0.0,
+    upper: ArrayLike = 1.0,
+    differentiable: bool = True,
+    within: Ellipsoid | None = None,
+    **descent: Any,
+) -> Array:
+    """A local minimiser of `function` between `lower` and `upper`, from `start`. It passes no gradients on.
+
+    A `differentiable` function gets up to `calls` steps of projected BFGS, and any other as many rounds of random steps
+    from `key`. The search stays `within` an ellipsoid, and takes its steps in that shape.
+    """
+    start, spans = jax.lax.stop_gradient(start), None if within is None else within.back
+
+    def walled(x: Array) -> Array:
+        return function(x) if within is None else jnp.where(within.holds(x), function(x), jnp.inf)
+
+    if not differentiable:
+        return jax.lax.stop_gradient(probe(walled, start, jax.random.fold_in(key, 1), calls, lower, upper, spans)[0])
+    shape = {} if spans is None else {"shape": _FIRST_STEP**2 * spans.T @ spans}
+    return jax.lax.stop_gradient(minimise(walled, start, lower, upper, calls, **shape | descent)[0])

@@ -20,14 +20,14 @@ _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
 _MARGINS = 1.5, 2.0  # standard deviations, on an objective and on a constraint
 
 
-class Verdict(NamedTuple):
+class Estimate(NamedTuple):
     """One row for each of the archive's. Padding, failures and points outside the model's view are +inf."""
 
     means: Float[Array, "rows outputs"]
     deviations: Float[Array, "rows outputs"]
     cautious: Float[Array, "rows outputs"]  # the means plus a margin
 
-    def trusted(self, kind: Kind) -> Array:
+    def recommended(self, kind: Kind) -> Array:
         """The row to recommend: surely feasible if there is one, else probably feasible, else the nearest to that."""
         objective = kind.split(self.cautious)[0][:, :1]
         constraints = kind.split(jnp.where(kind.feasible(self.cautious).any(), self.cautious, self.means))[1]
@@ -41,29 +41,29 @@ class Fit(NamedTuple):
     warm: Array
 
 
-def first_fit(kind: Kind, dim: int) -> Fit:
+def first_state(kind: Kind, dim: int) -> Fit:
     return Fit(_surveyor(kind, dim, _MEMORY).first_survey(), jnp.array(False))
 
 
-def judge(kind: Kind, archive: Data, fit: Fit) -> tuple[Verdict, Fit]:
+def estimate(kind: Kind, archive: Data, fit: Fit) -> tuple[Estimate, Fit]:
     """The wide view finds the best region, and the near view judges it. A front needs the wide view alone."""
     rows, dim = archive.points.shape
     surveyor = _surveyor(kind, dim, min(rows, _MEMORY))
     seen = jnp.where(archive.mask[:, None], archive.values, jnp.inf)
-    as_seen = Verdict(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen)
+    as_seen = Estimate(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen)
     order = _least_dominated_first(kind, seen) if kind.objectives > 1 and rows > _MEMORY else jnp.arange(rows)
     kept = order[:_MEMORY] if kind.objectives > 1 else order
     data = Data(archive.points[kept], seen[kept], jnp.array(len(kept)) if len(kept) < rows else archive.count)
 
-    def turn(number: Array, carry: tuple[Verdict, Survey]) -> tuple[Verdict, Survey]:
+    def turn(number: Array, carry: tuple[Estimate, Survey]) -> tuple[Estimate, Survey]:
         verdict, survey = carry
-        centre: Point = archive.points[verdict.trusted(kind)]
+        centre: Point = archive.points[verdict.recommended(kind)]
         wide = (number % 2 == 0) | (kind.objectives > 1)
         survey, outlook = surveyor.consult(survey, data, centre, _FIT_STEPS, jnp.array(True), wide)
         m, sigma = outlook.smoothed(), jax.vmap(outlook.deviation)(outlook.near.data.points)
         margins = jnp.where(jnp.arange(kind.outputs) < kind.objectives, *_MARGINS)[None]
         means, above, below, cautious = (outlook.values(m + k * sigma) for k in (0, 1, -1, margins))
-        verdict = Verdict(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious)
+        verdict = Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious)
         aligned = jax.tree.map(lambda part: jnp.full_like(seen, jnp.inf).at[kept[outlook.near.rows]].set(part), verdict)
         return select(outlook.near.data.count >= 3, aligned, as_seen), survey
 

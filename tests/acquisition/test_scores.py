@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy import integrate, stats
 
-from jgpso.gp.acquisition import log_expected_improvement
+from jgpso.acquisition.scores import log_expected_improvement
 
 
 def moment(power, u):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from jgpso.gp.constrained import minimise_subject_to
+from jgpso.acquisition.constrained import minimise_subject_to
 
 pytestmark = pytest.mark.usefixtures("float64")
 
