@@ -14,7 +14,9 @@ __all__ = ["DEFAULT", "algorithm", "algorithm_names", "resolve", "suited"]
 def suited(given: Any, kind: Kind, dim: int, budget: int | None) -> Algorithm:
     """The algorithm, or a wrapper around it, that takes this kind of problem, with every size settled."""
     chosen = resolve(given)
-    if not kind.plain or kind.grids:
+    if kind.plain and kind.grids:
+        chosen = chosen.for_kind(kind) or chosen  # any other hears of rounded points as ones that were moved
+    elif not kind.plain:
         able = chosen.for_kind(kind)
         chosen = able or (split_up(chosen).for_kind(kind) if kind.objectives > 1 else Adapted(chosen, kind=kind))
     return chosen.sized(dim, budget)
