@@ -119,7 +119,11 @@ def run(
     workers, asynchronous, timeout = picked("workers", "asynchronous", "timeout")
     with contextlib.ExitStack() as stack:
         evaluate = stack.enter_context(evaluation.opened(call_at, workers, asynchronous, timeout, skip))
-        log = None if checkpoint is None else stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs))
+        log = (
+            None
+            if checkpoint is None
+            else stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs, spec.noise))
+        )
         held = 0 if log is None else len(getattr(log, "held", log).xs)
         show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
         loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started))

@@ -14,15 +14,17 @@ def history(result: OptimizeResult) -> pd.DataFrame:
 
     With constraints that is whether the point was `feasible`. Then comes the `best` feasible value so far, or with
     several objectives whether the point is on the `front`. A column whose name is taken gets an underscore at its end.
+    An inactive variable is NaN. With residuals, `value` is their sum of squares.
     """
     names = result.get("names") or [f"x{i}" for i in range(result.xs.shape[1])]
     table = pd.DataFrame(result.xs, pd.RangeIndex(1, len(result.xs) + 1, name="evaluation"), names)
     params = result.get("params") or {}
     for name, value in (params[0] if isinstance(params, list) else params).items():
-        if name not in result.get("labels", ()):
-            table[name] = table[name].astype(type(value))
+        if type(value) is int and name not in result.get("labels", ()) and (table[name] % 1 == 0).all():
+            table[name] = table[name].astype(int)
     for name, labels in result.get("labels", {}).items():  # as objects, or None would be NaN and 1 would be 1.0
-        table[name] = pd.Series([labels[int(index)] for index in table[name]], table.index, object)
+        cells = [np.nan if np.isnan(index) else labels[int(index)] for index in table[name]]
+        table[name] = pd.Series(cells, table.index, object)
 
     outputs = dict(zip(directions(result), objective_columns(result).T, strict=True))
     if "outcomes" in result:

@@ -154,7 +154,7 @@ class Program:
         if not self._works:
             self.journal.unlink()  # it holds no value, and the folders say again which points failed
             return
-        xs, rows = journal.evaluations(held, str(self.journal), self._space, self.outputs)
+        xs, rows, *_ = journal.evaluations(held, str(self.journal), self._space, self.outputs)
         for x, row in zip(xs.tolist(), rows.tolist(), strict=True):
             if candidates := self._unrecorded.get(tuple(x)):
                 candidates.remove(self._source(row, candidates))

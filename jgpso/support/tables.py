@@ -43,6 +43,13 @@ def has_all(table: Any, names: Sequence[str]) -> bool:
     return set(names) <= set(_headings(table) or by_name(first, names) or ())
 
 
+def is_whole(table: Any, names: Sequence[str]) -> bool:
+    """Whether it carries every one of `names`, and is a table: a single row by name is none."""
+    if _headings(table) is None and (entries := by_name(table, names)) is not None:
+        return all(name in entries and _is_column(entries[name]) for name in names)
+    return has_all(table, names)
+
+
 def apart(names: Iterable[str], taken: Iterable[str]) -> list[str]:
     """Headings for more columns. One that a table already has gets an underscore at its end."""
     used, headings = set(taken), []

@@ -15,11 +15,11 @@ import portalocker
 import pytest
 
 import jgpso
-from jgpso import Choice, Integer
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.outputs import Outputs
-from jgpso.blackbox.storage import journal
-from jgpso.blackbox.workers.objective import Outcome
+from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
+from jgpso.blackbox.storage import journal, records
 
 DATA = Path(__file__).parents[1] / "data"
 BOUNDS = {"x": (0, 1), "label": Choice(['a}"', "é", 1, 1.0, True, None]), "width": Integer(1, 99, log=True)}
@@ -38,21 +38,25 @@ def opened(path, bounds=BOUNDS, outputs=OUTPUTS):
     return journal.opened(path, Space(bounds), Outputs(**outputs))
 
 
+def one(x, values, error=None):
+    return Evaluations.of(np.array([x], float), np.array([values], float), errors=[error])
+
+
 @pytest.fixture
 def lines(path):
     with opened(path) as log:
         for x, values in zip(XS, VALUES, strict=True):
-            log.record(x, Outcome(values, 'KeyError: {"x": 1}' if np.isnan(values[0]) else None))
+            log.append(one(x, values, 'KeyError: {"x": 1}' if np.isnan(values[0]) else None))
     return path.read_text().splitlines()
 
 
 def held_and_extended(path):
     """The rows that the file holds. It must hold one more after appending."""
     with opened(path) as log:
-        rows = np.hstack([log.xs, log.values])
-        log.record(XS[3], Outcome(VALUES[0]))
+        rows = np.hstack([log.held.xs, log.held.values])
+        log.append(one(XS[3], VALUES[0]))
     with opened(path) as log:
-        np.testing.assert_array_equal(np.hstack([log.xs, log.values]), [*rows, [*XS[3], *VALUES[0]]])
+        np.testing.assert_array_equal(np.hstack([log.held.xs, log.held.values]), [*rows, [*XS[3], *VALUES[0]]])
     return rows
 
 
@@ -114,8 +118,10 @@ def test_fuzz_a_journal_keeps_every_intact_value_or_is_refused_unchanged(path, l
 def test_names_in_another_order_are_matched(path, lines):
     outputs = OUTPUTS | {"objectives": {"cost": "min", "gain": "max"}}
     with opened(path, dict(reversed(BOUNDS.items())), outputs) as log:
-        np.testing.assert_array_equal(np.hstack([log.xs, log.values]), np.hstack([XS[:, ::-1], VALUES[:, [1, 0, 2]]]))
-        log.record(XS[0, ::-1], Outcome(VALUES[0, [1, 0, 2]]))
+        np.testing.assert_array_equal(
+            np.hstack([log.held.xs, log.held.values]), np.hstack([XS[:, ::-1], VALUES[:, [1, 0, 2]]])
+        )
+        log.append(one(XS[0, ::-1], VALUES[0, [1, 0, 2]]))
     assert path.read_text().splitlines() == [*lines, lines[1]]
 
 
@@ -140,13 +146,10 @@ def test_known_takes_a_journal_with_other_bounds_and_limits(path, lines):
     bounds = BOUNDS | {"x": (0.5, 2), "label": Choice(["new", *BOUNDS["label"].labels])}
     result = jgpso.Optimizer(bounds, known=path, objectives={"gain": "max"}).result()
     assert result.params == {"x": 4 / 7, "label": True, "width": 5} and path.read_bytes() == content
-    (table := path.with_suffix(".csv")).write_text("x,gain\n0.5,1\n")
     for keywords, message in [
         ({"objectives": {"loss": "min"}}, "has other outputs"),
         ({"bounds": {"x": (0, 1)}}, "has other variables"),
-        ({"bounds": BOUNDS | {"label": Choice(["new"])}}, "whose labels are"),
         ({"known": path.parent / "missing"}, "cannot be read"),
-        ({"known": table}, r"not a jgpso journal.*pandas\.read_csv"),
         ({"checkpoint": path}, "checkpoint alone resumes"),
     ]:
         with pytest.raises(ValueError, match=message):
@@ -155,7 +158,7 @@ def test_known_takes_a_journal_with_other_bounds_and_limits(path, lines):
 
 def test_a_plain_problem_is_still_stored_in_version_1(path):
     with opened(path, [(0, 1)], {}) as log:
-        log.record(np.array([0.25]), Outcome(np.array([1.5])))
+        log.append(one([0.25], [1.5]))
     assert path.read_text().splitlines() == [
         '{"format": "jgpso-journal", "version": 1, "variables": '
         '[{"name": null, "kind": "real", "low": 0.0, "high": 1.0}]}',
@@ -167,6 +170,95 @@ def test_a_plain_problem_is_still_stored_in_version_1(path):
 def test_the_sample_of_version_2_opens_whole(path):
     shutil.copy(DATA / "journal-v2.jsonl", path)
     np.testing.assert_array_equal(held_and_extended(path), np.hstack([XS, VALUES]))
+
+
+SHAPED = {
+    "model": Choice(["svm", "knn"]),
+    "kernel": Choice([None, "rbf"], when={"model": ["svm"]}),
+    "heat": Real(20, 90, step=2.5),
+    "batch": Levels([8, 16, 100], when={"model": ["knn"]}),
+}
+SHAPED_XS = np.array([[0, 0, 22.5, np.nan], [1, np.nan, 90, 100], [0, 1, 20, np.nan]])
+RESIDUALS = [np.array([[0.1, -2e-300], [1 / 3, 4]]), np.full((2, 2), np.nan), np.array([[1.0, 2], [3, -4]])]
+
+
+def fit(path, bounds=SHAPED):
+    return opened(path, bounds, {"residuals": True})
+
+
+def test_version_3_is_written_as_its_sample_and_opens_whole(path):
+    with fit(path) as log:
+        log.append(Evaluations.of_residuals(SHAPED_XS, RESIDUALS))
+    assert path.read_bytes() == (DATA / "journal-v3.jsonl").read_bytes()
+    with fit(path, SHAPED | {"kernel": Choice(["rbf", None], when={"model": "svm"})}) as log:
+        np.testing.assert_array_equal(log.held.xs[:, [0, 2, 3]], SHAPED_XS[:, [0, 2, 3]])
+        np.testing.assert_array_equal(log.held.xs[:, 1], [1, np.nan, 0])
+        np.testing.assert_array_equal(list(log.held.residuals[::2]), RESIDUALS[::2])
+        assert log.held.residuals[1] is None and log.held.values[2] == 30
+
+
+@pytest.mark.parametrize(
+    ("bounds", "residuals"),
+    [
+        (SHAPED | {"kernel": Choice([None, "rbf"])}, True),
+        (SHAPED | {"heat": Real(20, 90, step=5)}, True),
+        (SHAPED | {"batch": Levels([8, 16, 100], when={"model": ["svm"]})}, True),
+        (SHAPED, False),
+    ],
+)
+def test_other_steps_conditions_or_residuals_are_another_problem(bounds, residuals, path):
+    shutil.copy(DATA / "journal-v3.jsonl", path)
+    with pytest.raises(ValueError, match="pass it as known"), opened(path, bounds, {"residuals": residuals}):
+        pass
+
+
+def test_long_residuals_survive_any_cut_or_hole_in_the_last_line_and_a_changed_digit_is_noticed(path):
+    residuals = np.random.default_rng(0).normal(size=(3, 2000))
+    with fit(path) as log:
+        log.append(Evaluations.of_residuals(SHAPED_XS, residuals))
+    content = path.read_bytes()
+    assert len(content) < 1.4 * residuals.nbytes
+    last = content.rindex(b'{"x"')
+    cuts = [content[:end] for end in [*range(last, last + 120, 7), last + 9000, len(content) - 3, len(content) - 2]]
+    holes = [content[:at] + bytes(4096) + content[at + 4096 :] for at in (last, last + 4096, len(content) - 4096)]
+    for torn in cuts + holes:
+        path.write_bytes(torn)
+        with fit(path) as log:
+            np.testing.assert_array_equal(list(log.held.residuals), residuals[:2])
+        assert path.read_bytes() == content[:last]
+    at = content.index(b'"residuals": "') + 14 + 8
+    for damaged in (content[:at] + b"AA" + content[at + 2 :], content[:at] + bytes(4096) + content[at + 4096 :]):
+        path.write_bytes(damaged)
+        with pytest.raises(ValueError, match=r"line 2 of .* is damaged"), fit(path):
+            pass
+
+
+def test_noise_is_recorded_in_any_version_and_may_change(path):
+    for noise in (True, 1.0, 1.0, False):
+        with journal.opened(path, Space([(0, 1)]), Outputs(), noise) as log:
+            log.append(one([0.5], [1]))
+        held = records.read(path)
+        assert held.noise == noise and type(held.noise) is type(noise) and held.header["version"] == 1
+    assert path.read_text().count("noise") == 3
+    journal.remove(path, [3])
+    assert records.read(path).noise is False
+
+
+def test_records_can_be_removed(path, lines):
+    path.write_bytes("\r\n".join(lines).encode("utf-16"))
+    journal.remove(path, [1, 4])
+    np.testing.assert_array_equal(held_and_extended(path), np.hstack([XS, VALUES])[[0, 2, 3, 5]])
+
+
+def test_a_full_disk_names_the_file(path, monkeypatch):
+    def refuse(descriptor):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", refuse)
+    with pytest.raises(OSError, match=r"No space.*run\.jsonl"), opened(path):
+        pass
+    with pytest.raises(OSError, match=r"No space.*run\.jsonl"):
+        journal.remove(path, [])
 
 
 def test_an_optimizer_pickled_in_format_2_goes_on():

@@ -3,22 +3,26 @@
 import codecs
 import contextlib
 import os
-import warnings
+import shutil
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, Any
 
 import portalocker
 
+from jgpso.support.warning import warn
+
 _locked: set[int] = set()  # file descriptors
 
 
 @contextlib.contextmanager
 def atomic(path: Path) -> Iterator[IO[bytes]]:
-    """A file that appears whole or not at all."""
+    """A file that appears whole or not at all, with the permissions of the one that it replaces."""
     partial = path.with_name(f".{path.name}.part")
     try:
-        with partial.open("wb") as file:
+        with naming(path), partial.open("wb") as file:
+            with contextlib.suppress(OSError):  # there is none, or its file system has no permissions
+                shutil.copymode(path, partial)
             yield file
             file.flush()
             os.fsync(file.fileno())
@@ -26,6 +30,17 @@ def atomic(path: Path) -> Iterator[IO[bytes]]:
         _sync_folder(path.parent)
     finally:
         partial.unlink(missing_ok=True)
+
+
+@contextlib.contextmanager
+def naming(path: str | Path) -> Iterator[None]:
+    """An error in writing, such as a full disk's, does not say of which file it is."""
+    try:
+        yield
+    except OSError as error:
+        if error.filename is None and error.errno is not None:
+            error.filename = str(path)
+        raise
 
 
 def make_folder(path: Path) -> None:
@@ -45,7 +60,7 @@ def exclusive(path: Path, refusal: str) -> Iterator[Any]:
         except portalocker.AlreadyLocked:
             raise ValueError(refusal) from None
         except portalocker.LockException as error:
-            warnings.warn(f"{path} cannot be locked ({error}); take care that no other run uses it", stacklevel=3)
+            warn(f"{path} cannot be locked ({error}); take care that no other run uses it")
         else:
             _locked.add(file.fileno())
             undo.callback(portalocker.unlock, file)

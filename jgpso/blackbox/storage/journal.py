@@ -1,38 +1,39 @@
 """The checkpoint: an append-only file of JSON lines. docs/formats.md defines the format."""
 
+import base64
 import contextlib
 import json
 import math
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jgpso.blackbox.space import points
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.outputs import Outputs
 from jgpso.blackbox.space.variables import Choice, Variable, from_description, typed
 from jgpso.blackbox.storage import records
-from jgpso.blackbox.storage.files import exclusive, make_folder
-from jgpso.blackbox.workers.objective import Outcome
+from jgpso.blackbox.storage.files import atomic, exclusive, make_folder, naming
+
+_FLOAT64 = "<f8"
 
 
 class Journal:
-    """`xs` and `values` are what the file held when it was opened. New lines follow its own order and encoding."""
+    """`held` is what the file had when it was opened. New lines follow its own order and encoding."""
 
-    def __init__(self, file: Any, source: str, space: Space, outputs: Outputs) -> None:
-        self._file, self._space, self._outputs = file, space, outputs
+    def __init__(self, file: Any, source: str, space: Space, outputs: Outputs, noise: bool | float = False) -> None:
+        self._file, self._space, self._outputs, self._noise = file, space, outputs, noise
         file.seek(0)
-        self._held = held = records.parse(file.read(), source)
-        header = held.header or _header(space, outputs)
-        self._its_space, self._its_outputs = _layout(header, source)
-        _check_same_problem(source, self._its_space, self._its_outputs, space, outputs)
-        self.xs, self.values = evaluations(held._replace(header=header), source, space, outputs)
-        for row in np.flatnonzero(~space.holds(self.xs)):
-            raise records.damaged(held.records[row].line, source)
+        held = records.parse(file.read(), source)
+        header = held.header or _header(space, outputs, noise)
+        self._its_space, self._its_outputs = layout(header, source)
+        self._encoding, self._line_end = held.encoding, held.line_end
+        self._recorded_noise = held.noise if held.header else noise
+        self.held = evaluations(held, source, space, outputs)
         # Only now is the file known to be ours to change.
         if held.intact < file.tell():
             file.truncate(held.intact)
@@ -41,30 +42,46 @@ class Journal:
         if held.header is None:
             self._write(json.dumps(header))
 
-    def record(self, x: np.ndarray, outcome: Outcome) -> None:
-        point = dict(zip(self._space.columns, x.tolist(), strict=True))
-        for name, variable in zip(self._space.columns, self._space.variables, strict=True):
-            if isinstance(variable, Choice):
-                point[name] = variable.labels[int(point[name])]
-        row = np.broadcast_to(outcome.value, len(self._outputs.names)).tolist()
-        values = [row[self._outputs.names.index(name)] for name in self._its_outputs.names]
+    def append(self, new: Evaluations) -> None:
+        for x, values, residuals, error in zip(new.xs, new.values, new.residuals, new.errors, strict=True):
+            entry = {"x": self._point(x), "value": self._value(values)} | ({"error": error} if error else {})
+            if typed(self._noise) != typed(self._recorded_noise):
+                entry["noise"] = self._noise
+            line = json.dumps(entry if residuals is None else entry | {"shape": residuals.shape})
+            if residuals is not None:  # base64 has nothing to escape
+                line = (
+                    f'{line[:-1]}, "residuals": "{base64.b64encode(residuals.astype(_FLOAT64).tobytes()).decode()}"}}'
+                )
+            self._write(line)
+            self._recorded_noise = self._noise
+
+    def _point(self, x: np.ndarray) -> list[Any]:
+        point = {
+            name: None if math.isnan(number) else v.labels[int(number)] if isinstance(v, Choice) else number
+            for name, v, number in zip(self._space.columns, self._space.variables, x.tolist(), strict=True)
+        }
+        return [point[name] for name in self._its_space.columns]
+
+    def _value(self, row: np.ndarray) -> Any:
+        given = dict(zip(self._outputs.names, np.broadcast_to(row, len(self._outputs.names)).tolist(), strict=True))
+        values = [given[name] for name in self._its_outputs.names]
         values = [value if math.isfinite(value) else str(value) for value in values]  # JSON has no NaN
-        entry = {"x": [point[name] for name in self._its_space.columns], "value": values if values[1:] else values[0]}
-        self._write(json.dumps(entry | ({"error": outcome.error} if outcome.error else {})))
+        return values if values[1:] else values[0]
 
     def _write(self, line: str) -> None:
-        content, end = (line + self._held.line_end).encode(self._held.encoding), self._file.seek(0, os.SEEK_END)
-        try:
-            while content:
-                content = content[self._file.write(content) :]
-        except OSError:
-            self._file.truncate(end)  # half a line must not end up in the middle of the file
-            raise
-        os.fsync(self._file.fileno())
+        content, end = (line + self._line_end).encode(self._encoding), self._file.seek(0, os.SEEK_END)
+        with naming(self._file.name):
+            try:
+                while content:
+                    content = content[self._file.write(content) :]
+            except OSError:
+                self._file.truncate(end)  # half a line must not end up in the middle of the file
+                raise
+            os.fsync(self._file.fileno())
 
 
 @contextlib.contextmanager
-def opened(checkpoint: Any, space: Space, outputs: Outputs) -> Iterator[Journal]:
+def opened(checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float = False) -> Iterator[Journal]:
     if not isinstance(checkpoint, str | os.PathLike):
         raise TypeError(f"checkpoint must be a path; got {checkpoint!r}")
     path = Path(checkpoint).expanduser()
@@ -74,71 +91,108 @@ def opened(checkpoint: Any, space: Space, outputs: Outputs) -> Iterator[Journal]
             file = stack.enter_context(exclusive(path, f"checkpoint {path} is in use by another run"))
         except OSError as error:
             raise ValueError(f"checkpoint {path} cannot be written: {error.strerror}") from error
-        yield Journal(file, f"checkpoint {path}", space, outputs)
+        yield Journal(file, f"checkpoint {path}", space, outputs, noise)
 
 
-def evaluations(held: records.Held, source: str, space: Space, outputs: Outputs) -> tuple[np.ndarray, np.ndarray]:
-    """A journal's points and values in the order of `space` and `outputs`, whose bounds and limits may be others."""
-    xs, values = np.empty((len(held.records), len(space.low))), np.empty((len(held.records), len(outputs.names)))
-    if held.header is None:
-        return xs, values
-    its_space, its_outputs = _layout(held.header, source)
-    if _by_name(its_space, its_space.is_choice) != _by_name(space, space.is_choice):
-        raise ValueError(f"{source} has other variables: {its_space.described()}, not {space.described()}")
-    if not set(outputs.names) <= set(its_outputs.names):
-        raise ValueError(f"{source} has other outputs: {list(its_outputs.names)}, not {list(outputs.names)}")
-    variables = [its_space.columns.index(name) for name in space.columns]
-    columns = [its_outputs.names.index(name) for name in outputs.names]
-    for row, record in enumerate(held.records):
-        if not _is_sound(record, its_space, its_outputs):
-            raise records.damaged(record.line, source)
-        xs[row] = [
-            points.index(source, name, variable, record.x[i]) if isinstance(variable, Choice) else record.x[i]
-            for i, name, variable in zip(variables, space.columns, space.variables, strict=True)
-        ]
-        values[row] = [record.value[i] for i in columns]
-    return points.read(space, source, xs, anywhere=True), values
+def remove(path: Path, rows: Collection[int]) -> None:
+    """Write the journal again without these of its records, whole or not at all. No run may have it open."""
+    held, removed = records.read(path), set(rows)
+    entries = [held.header, *(record.entry for row, record in enumerate(held.records) if row not in removed)]
+    if any("noise" in held.records[row].entry for row in removed):
+        entries[-1] = (entries[-1] or {}) | {"noise": held.noise}
+    with atomic(path) as file:
+        for entry in filter(None, entries):
+            file.write((json.dumps(entry) + held.line_end).encode(held.encoding))
 
 
-def _header(space: Space, outputs: Outputs) -> dict[str, Any]:
-    """Version 1 wherever it can say it all, so that release 0.2 reads those journals too."""
-    header = {"format": records.FORMAT, "version": 1, "variables": space.described()}
-    return header if outputs.plain and space.plain else header | {"version": 2, "outputs": outputs.described()}
-
-
-def _layout(header: dict[str, Any], source: str) -> tuple[Space, Outputs]:
+def layout(header: dict[str, Any], source: str) -> tuple[Space, Outputs]:
     try:
         space = Space(from_description(header["variables"]))
+        if header["version"] >= 3 and header.get("residuals"):
+            return space, Outputs(residuals=True)
         return space, Outputs() if header["version"] == 1 else Outputs.from_description(header["outputs"])
-    except (ValueError, TypeError, LookupError, OverflowError) as error:
+    except (ValueError, TypeError, LookupError, OverflowError, AttributeError) as error:
         raise ValueError(f"{source} has a damaged first line; it was left as it is") from error
+
+
+def evaluations(held: records.Held, source: str, space: Space, outputs: Outputs) -> Evaluations:
+    """A journal of this very problem, in the order that the names and labels have here."""
+    its_space, its_outputs = layout(held.header, source) if held.header else (space, outputs)
+    _check_same_problem(source, its_space, its_outputs, space, outputs)
+    its = as_stored(held, source, its_space, its_outputs)
+    for row in np.flatnonzero(~its_space.holds(its.xs)):
+        raise records.damaged(held.records[row].line, source)
+    order = [its_space.columns.index(name) for name in space.columns]
+    xs = np.ascontiguousarray(its.xs[:, order])
+    for i, (ours, theirs) in enumerate(zip(space.variables, (its_space.variables[j] for j in order), strict=True)):
+        if isinstance(ours, Choice) and isinstance(theirs, Choice):
+            indices, active = np.array([ours.index(label) for label in theirs.labels]), ~np.isnan(xs[:, i])
+            xs[active, i] = indices[xs[active, i].astype(int)]
+    return its._replace(xs=xs, values=its.values[:, [its_outputs.names.index(name) for name in outputs.names]])
+
+
+def as_stored(held: records.Held, source: str, space: Space, outputs: Outputs) -> Evaluations:
+    """`space` and `outputs` are the journal's own."""
+    xs, values = np.empty((len(held.records), len(space.low))), np.empty((len(held.records), len(outputs.names)))
+    residuals = []
+    for row, record in enumerate(held.records):
+        if len(record.x) != xs.shape[1] or len(record.value) != values.shape[1]:
+            raise records.damaged(record.line, source)
+        xs[row], values[row] = list(map(_coordinate, space.variables, record.x)), record.value
+        residuals.append(_residuals(record, source) if outputs.residuals else None)
+    for row, _ in np.argwhere(space.active(xs) & (np.isnan(xs) | (space.is_whole & (xs != np.round(xs))))):
+        raise records.damaged(held.records[row].line, source)
+    return Evaluations.of(space.blanked(xs), values, residuals, [record.error for record in held.records])
+
+
+def _coordinate(variable: Variable, entry: Any) -> float:
+    """NaN for whatever is no value of the variable."""
+    if isinstance(variable, Choice):
+        return math.nan if (index := variable.index(entry)) is None else index
+    return entry if type(entry) in (int, float) and abs(entry) <= sys.float_info.max else math.nan
+
+
+def _residuals(record: records.Record, source: str) -> np.ndarray | None:
+    """Nobody would see a changed letter in them, so they must add up to the value."""
+    if not math.isfinite(record.value[0]):
+        return None
+    try:
+        content = base64.b64decode(record.entry["residuals"])
+        residuals = np.frombuffer(content, _FLOAT64).astype(float).reshape([int(n) for n in record.entry["shape"]])
+    except (ValueError, TypeError, KeyError, OverflowError):
+        raise records.damaged(record.line, source) from None
+    with np.errstate(all="ignore"):
+        if not math.isclose(np.square(residuals).sum(), record.value[0], rel_tol=1e-9):
+            raise records.damaged(record.line, source)
+    return residuals
+
+
+def _header(space: Space, outputs: Outputs, noise: bool | float) -> dict[str, Any]:
+    """The oldest version that can say it all, so that earlier releases read those journals too."""
+    version = max(space.version, 3 if outputs.residuals else 1 if outputs.plain else 2)
+    header = {"format": records.FORMAT, "version": version, "variables": space.described()}
+    header |= {"outputs": outputs.described()} if version > 1 else {}
+    header |= {"residuals": True} if outputs.residuals else {}
+    return header if noise is False else header | {"noise": noise}
 
 
 def _check_same_problem(source: str, its_space: Space, its_outputs: Outputs, space: Space, outputs: Outputs) -> None:
     remedy = "It was left as it is. To build on it, pass it as known, with a new checkpoint"
-    its, ours = _by_name(its_space, its_space.variables), _by_name(space, space.variables)
+    its, ours = (dict(zip(s.names or range(len(s.low)), s.variables, strict=True)) for s in (its_space, space))
     for name in its | ours:
         if _unordered(its.get(name)) != _unordered(ours.get(name)):
             there, here = (variables.get(name, "missing") for variables in (its, ours))
             raise ValueError(f"{source} is from other bounds: variable {name!r} is {there} in it, not {here}. {remedy}")
     if (its_outputs.directions, its_outputs.limits) != (outputs.directions, outputs.limits):
         raise ValueError(f"{source} has other outputs: {its_outputs.described()}, not {outputs.described()}. {remedy}")
-
-
-def _by_name(space: Space, traits: Iterable[Any]) -> dict[Any, Any]:
-    """A trait of each variable, in a form that compares equal whatever the order of their names."""
-    return dict(zip(space.names or range(len(space.low)), traits, strict=True))
+    if its_outputs.residuals != outputs.residuals:
+        raise ValueError(
+            f"{source} has other outputs: it is from a run with residuals={its_outputs.residuals}. {remedy}"
+        )
 
 
 def _unordered(variable: Variable | None) -> Any:
-    return set(map(typed, variable.labels)) if isinstance(variable, Choice) else variable
-
-
-def _is_sound(record: records.Record, space: Space, outputs: Outputs) -> bool:
-    def fits(variable: Variable, entry: Any, whole: bool) -> bool:
-        if isinstance(variable, Choice):
-            return variable.index(entry) is not None
-        return type(entry) in (int, float) and abs(entry) <= sys.float_info.max and not (whole and entry % 1)
-
-    shaped = len(record.x) == len(space.low) and len(record.value) == len(outputs.names)
-    return shaped and all(map(fits, space.variables, record.x, space.is_whole))
+    if not isinstance(variable, Choice):
+        return variable
+    when = variable.when or {}
+    return set(map(typed, variable.labels)), {name: set(map(typed, labels)) for name, labels in when.items()}

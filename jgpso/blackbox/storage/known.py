@@ -1,39 +1,158 @@
-"""Earlier evaluations, from a pair of points and values, a table or a journal."""
+"""Earlier evaluations, from a pair of points and values, or from any number of tables and journals."""
 
 import os
 import reprlib
 from pathlib import Path
 from typing import Any
 
-from jgpso.blackbox.space.specification import Evaluations, Specification
+import numpy as np
+
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.variables import Choice, Label, typed
 from jgpso.blackbox.storage import journal, records
+from jgpso.blackbox.storage.tables import files
+from jgpso.blackbox.storage.tables.reader import Reader
+from jgpso.blackbox.storage.tables.table import Table
 from jgpso.support import tables
+from jgpso.support.warning import warn
+
+_OF_A_HISTORY = ("best", "front")  # headings
 
 
-def read_known(spec: Specification, known: Any) -> Evaluations:
-    """They may lie outside the bounds."""
-    if isinstance(known, str | os.PathLike):
-        return _from_journal(spec, Path(known).expanduser())
-    known, headings = ([], []) if known is None else known, [*spec.space.columns, *spec.headings]
-    if not isinstance(known, tuple) and tables.has_all(known, headings):
-        return spec.read("known", known, "known", known, anywhere=True)
-    if isinstance(known, list | tuple) and len(known) == 2:
-        return spec.read("known[0]", known[0], "known[1]", known[1], anywhere=True)
-    if hasattr(known, "columns") or tables.rows(known, headings) is not None:
-        lacking = [name for name in headings if not tables.has_all(known, [name])]
-        raise ValueError(f"known must have a column for each variable and each output; it lacks {lacking}")
-    raise TypeError(f"known must be a pair (xs, values), a table or a journal's path; got {reprlib.repr(known)}")
+def read_known(spec: Specification, known: Any, defaults: Any = None) -> Evaluations:
+    """They may lie outside the bounds. `defaults` gives a variable's value in the rows that lack it."""
+    reader = Reader(spec, defaults)
+    nothing = spec.evaluations(np.empty((0, len(spec.space.low))), np.empty((0, len(spec.headings))))
+    if known is None or _is_several(known, reader):
+        return nothing.then(*(_one(spec, reader, each, f"known[{i}]") for i, each in enumerate(known or ())))
+    return _one(spec, reader, known, "known")
 
 
-def _from_journal(spec: Specification, path: Path) -> Evaluations:
+def paths(known: Any) -> list[Path]:
+    """The files that `known` names."""
+    return [_file(each) for each in (known if isinstance(known, list | tuple) else [known]) if _is_path(each)]
+
+
+def _is_path(given: Any) -> bool:
+    return isinstance(given, str | os.PathLike)
+
+
+def _file(path: Any) -> Path:
+    return records.file_at(Path(path).expanduser())
+
+
+def _is_several(known: Any, reader: Reader) -> bool:
+    """A list can also be rows by name, or points and values. It is neither if it holds a path, or only whole tables."""
+    if not isinstance(known, list | tuple):
+        return False
+    return any(map(_is_path, known)) or (
+        isinstance(known, list) and all(tables.is_whole(k, reader.required) for k in known)
+    )
+
+
+def _one(spec: Specification, reader: Reader, known: Any, name: str) -> Evaluations:
+    if _is_path(known):
+        return _from_file(spec, reader, _file(known))
+    if not isinstance(known, tuple) and tables.has_all(known, reader.required):
+        return _from_table(spec, reader, _in_memory(known, reader, name))
+    if isinstance(known, list | tuple) and len(known) == 2 and not _are_meant_as_tables(known, spec):
+        return _from_pair(spec, reader, *known, name)
+    if hasattr(known, "columns") or tables.rows(known, reader.wanted.names) is not None:
+        lacking = [heading for heading in reader.required if not tables.has_all(known, [heading])]
+        raise ValueError(f"{name} must have a column for each variable and each output; it lacks {lacking}")
+    if _are_meant_as_tables(known, spec):
+        return Evaluations.then(*(_one(spec, reader, each, f"{name}[{i}]") for i, each in enumerate(known)))
+    raise TypeError(
+        f"{name} must be a pair (xs, values), a table, the path of a journal or a table, or a list of tables and "
+        f"paths; got {reprlib.repr(known)}"
+    )
+
+
+def _are_meant_as_tables(known: Any, spec: Specification) -> bool:
+    """Then one lacks a column, and the refusal should name it. Two may still be points and values."""
+    are_frames = isinstance(known, list) and len(known) > 0 and all(hasattr(each, "columns") for each in known)
+    return are_frames and (len(known) != 2 or not tables.has_all(known[0], spec.space.required))
+
+
+def _in_memory(given: Any, reader: Reader, name: str) -> Table:
+    rows = [tables.by_name(row, reader.wanted.names) for row in tables.rows(given, reader.wanted.names) or ()]
+    if None in rows:
+        raise TypeError(f"{name}, row {rows.index(None)} has no names, as the others have")
+    return Table(name, dict(enumerate(rows)))  # type: ignore[arg-type]
+
+
+def _from_pair(spec: Specification, reader: Reader, xs: Any, values: Any, name: str) -> Evaluations:
+    kept: Any = slice(None)
+    needed = [column for column in spec.space.columns if column in reader.required] or spec.space.columns[:1]
+    rows = tables.rows(xs, spec.space.columns) if spec.space.names and tables.has_all(xs, needed) else None
+    if rows and all(tables.by_name(row, spec.space.columns) is not None for row in rows):
+        xs, kept = reader.points(_in_memory(rows, reader, f"{name}[0]"))
+    return spec.read(f"{name}[0]", xs, f"{name}[1]", values, anywhere=True).only(kept)
+
+
+def _from_file(spec: Specification, reader: Reader, path: Path) -> Evaluations:
+    if records.is_journal(path):
+        return _from_journal(spec, reader, path)
+    source = f"known {path}"
+    return _from_table(spec, reader, files.parse(files.content_of(path, source, reader.wanted), source, reader.wanted))
+
+
+def _from_table(spec: Specification, reader: Reader, table: Table) -> Evaluations:
+    """A history has an empty cell for NaN. In a person's table, an empty result is one that is still to come."""
+    headings = (
+        {str(cell).rstrip("_") for cell in table.header.cells if cell not in reader.wanted.names}
+        if table.header
+        else ()
+    )
+    (xs, kept), (values, empty) = reader.points(table), reader.values(table, any(h in headings for h in _OF_A_HISTORY))
+    if empty.any():
+        warn(
+            f"{table.source} has no results in {empty.sum()} of its {len(empty)} rows, which were set aside. The first "
+            f"is row {list(table.rows)[empty.argmax()]}; for an evaluation that failed, write nan"
+        )
+    return spec.evaluations(xs[kept & ~empty], values[kept & ~empty])
+
+
+def _from_journal(spec: Specification, reader: Reader, path: Path) -> Evaluations:
     source = f"known journal {path}"
-    try:
-        content = path.read_bytes()
-    except OSError as error:
-        raise ValueError(f"{source} cannot be read: {error.strerror}") from error
-    try:
-        held = records.parse(content, source)
-    except ValueError as error:
-        remedy = f". For a table, give pandas.read_csv({str(path)!r})" if path.suffix.lower() == ".csv" else ""
-        raise ValueError(f"{error}{remedy}") from None
-    return spec.evaluations(*journal.evaluations(held, source, spec.space, spec.outputs))
+    held = records.read(path, source)
+    if held.header is None:
+        return read_known(spec, None)
+    space, outputs = journal.layout(held.header, source)
+    extra = [name for name in space.columns if name not in spec.space.columns]
+    lacking = [name for name in spec.space.columns if name not in space.columns and name in reader.required]
+    if extra or lacking or (space.names is None) != (spec.space.names is None):
+        remedy = f". A default for each of {lacking} can say what it was" if lacking and not extra else ""
+        there, here = (each.names or f"{len(each.low)} without names" for each in (space, spec.space))
+        raise ValueError(f"{source} has other variables: {there}, not {here}{remedy}")
+    if not set(spec.outputs.names) <= set(outputs.names):
+        raise ValueError(f"{source} has other outputs: {list(outputs.names)}, not {list(spec.outputs.names)}")
+    its = journal.as_stored(held, source, space, outputs)
+    rows = {record.line: space.keywords(x) for record, x in zip(held.records, its.xs, strict=True)}
+    for name, earlier in zip(space.columns, space.variables, strict=True):
+        if isinstance(choice := spec.space.variables[spec.space.columns.index(name)], Choice):
+            others = set(map(typed, earlier.labels)) if isinstance(earlier, Choice) else set()
+            for row in (row for row in rows.values() if name in row):
+                row[name] = _carried_over(row[name], choice, others)
+    xs, kept = reader.points(Table(source, rows, unit="line"))
+    values = its.values[:, [outputs.names.index(name) for name in spec.outputs.names]]
+    return spec.evaluations(xs, values, its.residuals if spec.outputs.residuals else None, its.errors).only(kept)
+
+
+class _Gone:
+    """A journal keeps its labels' types, so one that is gone must not pass for another that resembles it."""
+
+    def __init__(self, label: Label) -> None:
+        self._label = label
+
+    def __str__(self) -> str:
+        return repr(self._label)
+
+
+def _carried_over(label: Label, choice: Choice, earlier: set[Any]) -> Any:
+    found = choice.index(label)
+    is_another = found is None or (
+        typed(choice.labels[found]) != typed(label) and typed(choice.labels[found]) in earlier
+    )
+    return _Gone(label) if is_another else label

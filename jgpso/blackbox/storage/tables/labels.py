@@ -1,0 +1,66 @@
+"""Which label a cell stands for."""
+
+import contextlib
+import math
+from typing import Any
+
+from jgpso.blackbox.space.variables import Choice, Label, typed
+from jgpso.blackbox.storage.spreadsheet import spellings
+from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable
+from jgpso.blackbox.storage.tables.table import is_blank, tidy
+
+_WORDS: dict[str, Label] = {"true": True, "false": False, "none": None, "null": None}
+
+
+class Labels:
+    """The cells of a file, for one `Choice`."""
+
+    def __init__(self, choice: Choice, numerals: Numerals) -> None:
+        self._labels, self._numerals = choice.labels, numerals
+        self._typed = {typed(label): i for i, label in enumerate(choice.labels)}
+        self._texts = {label: i for i, label in enumerate(choice.labels) if isinstance(label, str)}
+        self._spelt = {text: i for i, text in enumerate(spellings(choice.labels))}
+
+    def index(self, cell: Any) -> int | None:
+        """Of the label that the cell surely is."""
+        if not isinstance(cell, str) and cell is not None:
+            return self._of_value(cell, self._texts.get(str(cell)))
+        text = cell or ""
+        for known, key in ((self._spelt, text), (self._texts, text), (self._texts, text.removeprefix("'"))):
+            if key in known:
+                return known[key]
+        if is_blank(text) and "" in self._spelt:
+            return self._spelt[""]
+        if len(alike := [i for label, i in self._texts.items() if tidy(label) == tidy(text) != ""]) == 1:
+            return alike[0]
+        return None if is_blank(text) else self._of_value(self._value(text), None)
+
+    def guess(self, cell: Any, retyped: bool) -> int | None:
+        """In another letter case. If `retyped`, also as a spreadsheet saves text that it takes for a number."""
+        text, value = tidy(str(cell)).casefold(), self._value(cell) if isinstance(cell, str) else cell
+        alike = [
+            i
+            for label, i in self._texts.items()
+            if tidy(label).casefold() == text
+            or (retyped and type(value) in (int, float) and self._value(label) == value)
+        ]
+        return alike[0] if len(alike) == 1 else None
+
+    def _of_value(self, value: Any, otherwise: int | None) -> int | None:
+        if (key := typed(value)) in self._typed:
+            return self._typed[key]
+        equal = [i for i, label in enumerate(self._labels) if _are_numbers(label, value) and label == value]
+        return equal[0] if len(equal) == 1 else otherwise
+
+    def _value(self, text: str) -> Any:
+        if (word := tidy(text).casefold()) in _WORDS:
+            return _WORDS[word]
+        with contextlib.suppress(ValueError):
+            return int(word)  # exactly, however large
+        with contextlib.suppress(Unreadable):
+            return self._numerals.read(text)
+        return math.nan
+
+
+def _are_numbers(*values: Any) -> bool:
+    return all(type(value) in (int, float) for value in values)

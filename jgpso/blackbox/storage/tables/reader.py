@@ -1,0 +1,184 @@
+"""A table's cells as points and values, each read by the type of its variable."""
+
+import difflib
+import itertools
+import math
+import reprlib
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.variables import Choice
+from jgpso.blackbox.storage.tables.labels import Labels
+from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable
+from jgpso.blackbox.storage.tables.table import Table, Wanted, is_blank, near_miss, tidy
+from jgpso.blackbox.workers import objective
+from jgpso.support.warning import warn
+
+_FAILED = ("failed", "fail")
+
+
+class Points(NamedTuple):
+    xs: np.ndarray  # a row for each of the table's. They may lie outside the bounds.
+    kept: np.ndarray  # false where a label is gone; such a row of `xs` means nothing
+
+
+class Values(NamedTuple):
+    values: np.ndarray
+    empty: np.ndarray  # whether a row has no result at all
+
+
+class Reader:
+    """`defaults` gives a variable's value in the rows that lack it."""
+
+    def __init__(self, spec: Specification, defaults: Any = None) -> None:
+        self._space, self._headings = spec.space, spec.headings
+        self._variables = dict(zip(spec.space.columns, spec.space.variables, strict=True))
+        self._choices = {name: v for name, v in self._variables.items() if isinstance(v, Choice)}
+        if not isinstance(defaults, Mapping | None):
+            raise TypeError(f"defaults must be a dict of values by name, as in {{'depth': 2}}; got {defaults!r}")
+        self._defaults = {name: self._default(name, value) for name, value in (defaults or {}).items()}
+        self.wanted = Wanted(
+            [*self._variables, *spec.headings],
+            {name for name, v in self._variables.items() if v.when or name in self._defaults},
+            [label for choice in self._choices.values() for label in choice.labels if isinstance(label, str)],
+        )
+        self.required = [name for name in self.wanted.names if name not in self.wanted.optional]
+
+    def numerals(self, table: Table) -> Numerals:
+        worded = {name for name, v in self._choices.items() if any(isinstance(label, str) for label in v.labels)}
+        cells = (cell for row in table.rows.values() for name, cell in row.items() if name not in worded)
+        return Numerals(cells, table.separator)
+
+    def points(self, table: Table, retyped: bool = False) -> Points:
+        """`retyped` allows for a spreadsheet that has saved the label "007" as 7."""
+        numbers, numerals = list(table.rows), self.numerals(table)
+        labels = {name: Labels(choice, numerals) for name, choice in self._choices.items()}
+        xs = np.full((len(numbers), len(self._variables)), np.nan)
+        faults: dict[tuple[int, int], str] = {}  # they count only where the variable is active
+        guessed: list[tuple[int, str]] = []
+        for (k, row), (i, name) in itertools.product(enumerate(table.rows.values()), enumerate(self._variables)):
+            cell = row.get(name)
+            if name in row and name in labels:
+                index = self._choices[name].index(cell) if table.header is None else labels[name].index(cell)
+                if index is None and table.header and (index := labels[name].guess(cell, retyped)) is not None:
+                    guessed.append((k, name))
+                xs[k, i] = np.nan if index is None else index
+            if np.isnan(xs[k, i]) and _lacks(cell):
+                xs[k, i] = self._defaults.get(name, np.nan)
+            elif np.isnan(xs[k, i]):
+                try:
+                    xs[k, i] = self._coordinate(name, cell, numerals)
+                except Unreadable as error:
+                    faults[k, i] = str(error)
+
+        gone: dict[int, str] = {}
+        for k, i in np.argwhere(np.isnan(xs) & self._space.active(xs)).tolist():
+            name = self._space.columns[i]
+            if (k, i) not in faults:
+                remedy = "fill it in, or give the variable a default"
+                raise ValueError(f"{table.place(numbers[k], name)} is empty; {remedy}")
+            if name not in labels:
+                raise _refusal(table, numbers[k], name, faults[k, i])
+            gone.setdefault(k, name)
+        self._say(table, gone, [(k, name, xs[k, self._space.columns.index(name)]) for k, name in guessed])
+        kept = ~np.isin(np.arange(len(xs)), list(gone))
+        return Points(points.read(self._space, table.source, np.where(kept[:, None], xs, self._space.low), True), kept)
+
+    def values(self, table: Table, empty_is_nan: bool = False) -> Values:
+        """A failed row needs no other result. Any other has all of them or none."""
+        numerals = self.numerals(table)
+        values, empty = np.full((len(table.rows), len(self._headings)), np.nan), np.zeros(len(table.rows), bool)
+        for k, (number, row) in enumerate(table.rows.items()):
+            blanks = [name for name in self._headings if is_blank(row.get(name))]
+            filled = [j for j, name in enumerate(self._headings) if name not in blanks]
+            for j in filled:
+                try:
+                    values[k, j] = _result(row[self._headings[j]], numerals)
+                except Unreadable as error:
+                    remedy = "Write the number alone, or failed"
+                    raise _refusal(table, number, self._headings[j], f"{error}. {remedy}") from None
+            empty[k] = not filled and not empty_is_nan
+            if blanks and filled and not empty_is_nan and np.isfinite(values[k, filled]).all():
+                raise ValueError(
+                    f"{table.place(number, blanks[0])} is empty, though the row has other results; fill it in, or "
+                    "write failed"
+                )
+        return Values(values, empty)
+
+    def _default(self, name: Any, value: Any) -> float:
+        if name not in self._variables:
+            raise ValueError(f"defaults has {name!r}, which is no variable; {_nearest(name, list(self._variables))}")
+        if name in self._choices:
+            return points.index("defaults", name, self._choices[name], value)
+        try:
+            if isinstance(value, str | bool):
+                raise Unreadable("is not a number")
+            return self._coordinate(name, value, Numerals((), ""))
+        except Unreadable as error:
+            raise ValueError(f"defaults has {value!r} for variable {name!r}, which {error}") from None
+
+    def _coordinate(self, name: str, cell: Any, numerals: Numerals) -> float:
+        if name in self._choices:
+            raise Unreadable("is no label")
+        if not math.isfinite(number := _number(cell, numerals)):
+            raise Unreadable("is not a finite number")
+        if number % 1 and self._space.is_whole[self._space.columns.index(name)]:
+            raise Unreadable("is not a whole number")
+        return number
+
+    def _say(self, table: Table, gone: dict[int, str], guessed: list[tuple[int, str, float]]) -> None:
+        numbers = list(table.rows)
+        for k, name in itertools.islice(gone.items(), 1):
+            cell = table.rows[numbers[k]][name]
+            warn(
+                f"{len(gone)} of {len(numbers)} rows were set aside, for a label that is not among the choices. The "
+                f"first is {_shown(cell)} in {table.place(numbers[k], name)}; "
+                f"{_nearest(cell, self._choices[name].labels)}"
+            )
+        for k, name, index in guessed[:1]:
+            warn(
+                f"{len(guessed)} of the cells were read as the label that they resemble. The first is "
+                f"{_shown(table.rows[numbers[k]][name])} in {table.place(numbers[k], name)}, read as "
+                f"{self._choices[name].labels[int(index)]!r}"
+            )
+        for name in self._defaults if table.header else ():
+            if table.header and name not in table.header.columns and (heading := near_miss(table.header, name)):
+                warn(f"{table.source} has a column {heading!r} but no {name!r}: {len(numbers)} rows take its default")
+
+
+def _lacks(cell: Any) -> bool:
+    """Data frames have NaN or NA for an empty cell."""
+    is_nan = isinstance(cell, float | np.floating) and math.isnan(cell)
+    return is_blank(cell) or is_nan or type(cell).__name__ == "NAType"
+
+
+def _number(cell: Any, numerals: Numerals) -> float:
+    if isinstance(cell, str):
+        return numerals.read(cell)
+    if (row := objective.as_row(cell, objective.PLAIN)) is None:
+        raise Unreadable("is not a number")
+    return float(row[0])
+
+
+def _result(cell: Any, numerals: Numerals) -> float:
+    if isinstance(cell, str):
+        return math.nan if tidy(cell).casefold() in _FAILED else numerals.read(cell)
+    return math.nan if _lacks(cell) else _number(cell, numerals)
+
+
+def _refusal(table: Table, number: int, name: str, fault: str) -> ValueError:
+    return ValueError(f"{table.place(number, name)} has {_shown(table.rows[number][name])}, which {fault}")
+
+
+def _shown(cell: Any) -> str:
+    return repr(cell[:60] + "..." * (len(cell) > 60)) if isinstance(cell, str) else str(cell)[:60]
+
+
+def _nearest(given: Any, known: Any) -> str:
+    spelt = {str(each).casefold(): each for each in known}
+    nearest = difflib.get_close_matches(str(given)[:200].casefold(), spelt, 1)
+    return f"did you mean {spelt[nearest[0]]!r}?" if nearest else f"choose from {reprlib.repr(list(known))}"
