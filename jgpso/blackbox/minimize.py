@@ -23,6 +23,7 @@ from jgpso.blackbox.space import points
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage import journal
 from jgpso.blackbox.workers import evaluation, objective
+from jgpso.blackbox.workers.sending import Call
 from jgpso.support import checks
 
 
@@ -118,7 +119,9 @@ def run(
     checkpoint, shown = keywords["checkpoint"], bool(keywords["progress"])
     workers, asynchronous, timeout = picked("workers", "asynchronous", "timeout")
     with contextlib.ExitStack() as stack:
-        evaluate = stack.enter_context(evaluation.opened(call_at, workers, asynchronous, timeout, skip))
+        evaluate = stack.enter_context(
+            evaluation.opened(call_at, workers, asynchronous, timeout, skip, bool(spec.noise))
+        )
         log = (
             None
             if checkpoint is None
@@ -138,9 +141,9 @@ def run(
         return loop.result()
 
 
-def _call_at(f: Callable[..., Any], args: Any, spec: Specification, skip: bool, x: np.ndarray) -> evaluation.Call:
-    point, args = spec.space.keywords(x) if spec.space.names else x, args if isinstance(args, tuple) else (args,)
-    return functools.partial(objective.call, f, point, args, skip, spec.outputs.names)
+def _call_at(f: Callable[..., Any], args: Any, spec: Specification, skip: bool, x: np.ndarray) -> Call:
+    shared = f, args if isinstance(args, tuple) else (args,), skip, spec.outputs.names, spec.outputs.residuals
+    return Call(objective.call, shared, (x, spec.space.keywords(x) if spec.space.names else None))
 
 
 def _check_apart(known: Any, checkpoint: Any) -> None:

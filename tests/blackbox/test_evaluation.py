@@ -1,10 +1,11 @@
 """Evaluating points here, in our processes, on executors and on Dask. No optimiser runs, so nothing compiles."""
 
 import contextlib
-import functools
 import io
 import multiprocessing
+import operator
 import os
+import random
 import subprocess
 import sys
 import threading
@@ -13,12 +14,14 @@ import traceback
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
 import jax
+import numpy as np
 import psutil
 import pytest
 
 from jgpso.blackbox.engine.progress import bar
-from jgpso.blackbox.workers import evaluation
+from jgpso.blackbox.workers import evaluation, objective
 from jgpso.blackbox.workers.pool import Pool, WorkerDied
+from jgpso.blackbox.workers.sending import Call
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a shell and process groups")
 
@@ -26,8 +29,8 @@ posix = pytest.mark.skipif(os.name != "posix", reason="needs a shell and process
 def evaluated(f, xs, *options, into=None, **keywords):
     """What was recorded for each point, in the order of arrival."""
     outcomes = {} if into is None else into
-    with evaluation.opened(lambda x: functools.partial(f, x), *options, **keywords) as evaluate:
-        evaluate(xs, outcomes.__setitem__)
+    with evaluation.opened(lambda x: Call(operator.call, (f,), (x.item(),)), *options, **keywords) as evaluate:
+        evaluate(map(np.asarray, xs), lambda x, value: outcomes.__setitem__(x.item(), value))
     return outcomes
 
 
@@ -88,7 +91,7 @@ def test_a_time_out_ends_the_children_too_and_the_next_point_gets_a_new_worker(t
         return os.getpid()
 
     outcomes = evaluated(f, [1, 0, 2], timeout=2)
-    assert outcomes[0].error == "TimedOut: the evaluation was ended after 2 s"
+    assert outcomes[0].errors[0] == "TimedOut: the evaluation was ended after 2 s"
     assert len({os.getpid(), outcomes[1], outcomes[2]}) == 3
     assert [is_gone(int(pid)) for pid in (tmp_path / "pids").read_text().split()] == [True, True]
 
@@ -110,7 +113,7 @@ def test_a_death_is_seen_though_a_child_holds_the_pipe_open():
             time.sleep(600)
         os._exit(1)
 
-    assert evaluated(f, [0], timeout=600, skip=True)[0].error.startswith("WorkerDied")
+    assert evaluated(f, [0], timeout=600, skip=True)[0].errors[0].startswith("WorkerDied")
 
 
 def test_workers_have_the_callers_precision():
@@ -128,6 +131,63 @@ def test_workers_draw_the_callers_random_numbers():
         expected = evaluated(draw, [1])
         assert evaluated(draw, [1], 2) == evaluated(draw, [1], threads) == expected
     assert expected[1][0] != draw(1)[0]
+
+
+def test_a_worker_keeps_f_until_the_caller_changes_it():
+    rng, settings, expected = np.random.default_rng(0), {"sign": 1}, np.random.default_rng(0).normal(size=3)
+
+    def f(x):
+        return settings["sign"] * rng.normal()
+
+    def points():
+        yield from range(3)
+        settings["sign"] = -1
+        yield 3
+
+    assert list(evaluated(f, points(), timeout=60).values()) == [*expected, -expected[0]]
+
+
+def test_an_executors_process_keeps_f_for_one_run():
+    rng = random.Random(0)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as processes:
+        runs = [evaluated(rng.expovariate, [1, 2, 3], processes, noisy=True) for _ in range(2)]
+    assert runs == [{x: rng.expovariate(x) for x in (1, 2, 3)}] * 2
+
+
+@pytest.mark.parametrize("rng", [np.random.default_rng(0), np.random.RandomState(0), random.Random(0)])
+def test_workers_that_draw_the_same_numbers_get_one_warning_and_keep_their_values(rng):
+    with pytest.warns(UserWarning, match=r"drew the same random numbers.*default_rng\(\)") as caught:
+        draws = evaluated(lambda x: rng.random(), range(6), 2, noisy=True)
+    assert len(caught) == 1 and len(draws) == 6 and draws[0] == draws[1]
+
+
+def test_the_remedy_and_other_independent_draws_get_no_warning():
+    def f(x):
+        return np.random.default_rng().normal() + np.random.normal() + random.random()  # noqa: NPY002
+
+    rng = np.random.default_rng(0)
+    with ThreadPoolExecutor(2) as threads:
+        for g, workers in ((f, 2), (lambda x: time.sleep(0.01) or rng.normal(), threads)):
+            assert len(set(evaluated(g, range(6), workers, noisy=True).values())) == 6
+
+
+@posix
+def test_an_executor_that_forks_gets_a_warning_before_the_first_call():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as processes:
+        with pytest.raises(UserWarning, match=r"forks.*mp_context=.*spawn"):  # warnings are errors here
+            evaluated(abs, [1], processes)
+        assert not processes._processes
+
+
+def test_residuals_keep_their_shape_and_anything_else_is_refused():
+    def called(returned, residuals=True):
+        return objective.call(lambda x: returned, (), True, ["value"], residuals, np.zeros(2), None)
+
+    assert called([[1, 2], [3, 4]]).values.tolist() == [[30]] and called([[1, 2], [3, 4]]).residuals[0].shape == (2, 2)
+    with pytest.raises(TypeError, match="since residuals=True; it returned 'abc'"):
+        called("abc")
+    with pytest.raises(TypeError, match="residuals=True takes an array"):
+        called([1, 2], residuals=False)
 
 
 def awkward(kind):
@@ -202,10 +262,13 @@ def test_a_point_that_kills_a_dask_worker_fails_alone(threads, tmp_path, by_valu
 
     local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(n_workers=1, threads_per_worker=threads, **local) as client:
-        outcomes = evaluated(f, range(4), client, skip=True)
-        assert outcomes.pop(1).error.startswith("WorkerDied") and outcomes == {0: 0, 2: 2, 3: 3}
+        with pytest.warns(UserWarning, match=r"called a second time at [123] of the points"):
+            outcomes = evaluated(f, range(4), client, skip=True)
+        assert outcomes.pop(1).errors[0].startswith("WorkerDied") and outcomes == {0: 0, 2: 2, 3: 3}
         assert len(list(tmp_path.glob("1-*"))) == 2 and all(len(list(tmp_path.glob(f"{x}-*"))) <= 2 for x in outcomes)
         assert_awkward_exceptions_come_through(lambda kind: evaluated(by_value, [kind], client))
+        draws = evaluated(lambda x, rng=random.Random(0): rng.random(), range(9), client)  # noqa: B008
+        assert len(set(draws.values())) >= 3
 
 
 def test_a_death_is_an_error_unless_skipped():

@@ -1,1 +1,1 @@
-"""Calling the user's function, here or in other processes. Nothing in this package imports JAX."""
+"""Calling the user's function, here or in other processes. A worker imports JAX only if f does."""

@@ -8,34 +8,24 @@ import contextlib
 import functools
 import math
 import pickle
-import sys
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.workers import objective, tasks
-from jgpso.blackbox.workers.objective import Outcome
 from jgpso.blackbox.workers.pool import Pool
 from jgpso.blackbox.workers.remote import Carrier, TimedOut, WorkerDied
+from jgpso.blackbox.workers.sending import Call, Sender, environment, is_instance
 from jgpso.support import checks
 from jgpso.support.checks import time_limit
 from jgpso.support.limits import MAX_WORKERS
+from jgpso.support.warning import warn
 
-Call = functools.partial[Outcome]
-Record = Callable[[np.ndarray, Outcome], None]
+Record = Callable[[np.ndarray, Evaluations], None]
 Evaluate = Callable[[Iterable[np.ndarray], Record], None]
-
-# JAX's settings that change what an f computes, with their defaults. Workers get the caller's.
-_ARITHMETIC = {
-    "enable_x64": False,
-    "default_matmul_precision": None,
-    "default_prng_impl": "threefry2x32",
-    "threefry_partitionable": True,
-}
 
 
 @contextlib.contextmanager
@@ -45,6 +35,7 @@ def opened(
     asynchronous: Any = False,
     timeout: Any = None,
     skip: bool = False,
+    noisy: bool = False,
 ) -> Iterator[Evaluate]:
     """Yields `evaluate(xs, record)`, which runs `call_at(x)()` for each x. An executor of the user's stays open.
 
@@ -59,15 +50,18 @@ def opened(
                 "processes, or limit the time inside f, as subprocess.run(..., timeout=...) does"
             )
         executor = workers.get_executor(pure=False) if _is_dask_client(workers) else workers
-        yield _Parallel(executor, _at_once_on(workers, asynchronous), call_at, skip).evaluate
+        parallel = _Parallel(executor, _at_once_on(workers, asynchronous), call_at, skip, noisy)
+        yield parallel.evaluate
+        if parallel.reruns:
+            warn(f"f was called a second time at {parallel.reruns} of the points, because a Dask worker had died")
         return
     count = 1 if workers is None else checks.whole("workers, unless an Executor,", workers, 1, MAX_WORKERS)
     at_once = count if isinstance(asynchronous, bool | np.bool_) else _at_once(asynchronous, count)
     if count == 1 and timeout is None:
         yield functools.partial(_in_turn, call_at)
         return
-    with Pool(at_once, seconds, _environment()) as pool:
-        yield _Parallel(pool, at_once, call_at, skip).evaluate
+    with Pool(at_once, seconds, environment()) as pool:
+        yield _Parallel(pool, at_once, call_at, skip, noisy).evaluate
 
 
 def _in_turn(call_at: Callable[[np.ndarray], Call], xs: Iterable[np.ndarray], record: Record) -> None:
@@ -82,9 +76,11 @@ class _Point(NamedTuple):
 
 
 class _Parallel:
-    def __init__(self, executor: Executor, at_once: float, call_at: Callable[[np.ndarray], Call], skip: bool) -> None:
+    def __init__(
+        self, executor: Executor, at_once: float, call_at: Callable[[np.ndarray], Call], skip: bool, noisy: bool
+    ) -> None:
         self._executor, self._at_once, self._call_at, self._skip = executor, at_once, call_at, skip
-        self._on_dask = _is_instance(executor, "distributed.cfexecutor", "ClientExecutor")
+        self._sender, self.reruns = Sender(executor, noisy), 0
         self._running: dict[Future, _Point] = {}
         self._interrupted: list[_Point] = []
 
@@ -106,7 +102,7 @@ class _Parallel:
             self._cancel()
             for future, point in self._running.items():
                 if future.done() and not future.exception():
-                    record(point.x, future.result())
+                    record(point.x, future.result().value)
 
     def _start_next(self, waiting: Iterator[np.ndarray]) -> bool:
         """Whether there was a point to start, and room for it."""
@@ -124,12 +120,11 @@ class _Parallel:
         return True
 
     def _submit(self, call: Call) -> Future:
-        if not isinstance(self._executor, Pool):
-            changed = {name: value for name, value in _arithmetic().items() if value != _ARITHMETIC[name]}
-            return self._executor.submit(tasks.run, uuid.uuid4().hex, self._on_dask, changed, call.func, *call.args)
         try:
-            return self._executor.submit(call)
+            return self._sender.submit(call)
         except pickle.PicklingError as error:
+            if not isinstance(self._executor, Pool):
+                raise
             needs = "timeout" if self._at_once == 1 else f"workers={self._at_once}"
             raise TypeError(f"f and args must be picklable for {needs}: {error}") from error
 
@@ -138,24 +133,25 @@ class _Parallel:
         ended = wait(self._running, None if patiently else 0, FIRST_COMPLETED).done
         for future in [future for future in self._running if future in ended]:
             point = self._running.pop(future)
-            if (outcome := self._outcome(future, point)) is not None:
-                record(point.x, outcome)
+            if (error := future.exception()) is None:
+                record(point.x, future.result().value)
+                self._sender.check_draws(future.result())
+            elif (failure := self._failure(error, point)) is not None:
+                record(point.x, failure)
         return bool(ended)
 
-    def _outcome(self, future: Future, point: _Point) -> Outcome | None:
+    def _failure(self, error: BaseException, point: _Point) -> Evaluations | None:
         """None if the point is to run again."""
-        error = future.exception()
-        if error is None:
-            return future.result()
-        if isinstance(error, tasks.Interrupted) or _is_instance(error, "distributed", "KilledWorker"):
+        if isinstance(error, tasks.Interrupted) or is_instance(error, "distributed", "KilledWorker"):
             # Clusters also lose workers through no fault of a point, so each gets a second try.
             to_blame = point.alone or (isinstance(error, tasks.Interrupted) and error.args[0])
             if not (to_blame and point.retried):
                 self._interrupted.append(_Point(point.x, retried=True, alone=not to_blame))
+                self.reruns += not point.retried
                 return None
             error = WorkerDied("a Dask worker died both times that it ran this point")
         if isinstance(error, TimedOut) or (self._skip and isinstance(error, WorkerDied)):
-            return objective.failure(error)
+            return objective.failure(point.x, error)
         raise error.error if isinstance(error, Carrier) else error
 
     def _cancel(self) -> None:
@@ -186,17 +182,3 @@ def _at_once_on(executor: Any, asynchronous: Any) -> float:
 
 def _is_dask_client(workers: Any) -> bool:
     return hasattr(workers, "get_executor")
-
-
-def _is_instance(value: Any, module: str, name: str) -> bool:
-    """For classes of Dask, which may not be installed."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
-
-
-def _arithmetic() -> dict[str, Any]:
-    return {name: getattr(jax.config, f"jax_{name}") for name in _ARITHMETIC}
-
-
-def _environment() -> dict[str, str]:
-    """So a process has them while it loads f and its arrays, and yet imports JAX only if f does."""
-    return {f"JAX_{name.upper()}": str(value) for name, value in _arithmetic().items() if value is not None}

@@ -3,39 +3,49 @@
 import math
 import reprlib
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
+from jgpso.blackbox.evaluations import Evaluations, as_residuals
 from jgpso.support.tables import by_name
 
 PLAIN = ("value",)
-
-
-class Outcome(NamedTuple):
-    value: Any  # a row of outputs, or one NaN for all of them
-    error: str | None = None  # what f raised, if that was skipped
 
 
 class Failed(Exception):
     """Raised by an f of ours for a point that has no value, whatever `on_error` says."""
 
 
-def call(f: Callable[..., Any], point: Any, args: tuple[Any, ...], skip: bool, names: Sequence[str] = PLAIN) -> Outcome:
-    """`point` is a vector or keywords."""
+def call(
+    f: Callable[..., Any],
+    args: tuple[Any, ...],
+    skip: bool,
+    names: Sequence[str],
+    residuals: bool,
+    x: np.ndarray,
+    keywords: dict[str, Any] | None,
+) -> Evaluations:
+    """f at x, which it gets as `keywords` if there are any."""
     try:
-        returned = f(*args, **point) if isinstance(point, dict) else f(np.array(point), *args)
+        returned = f(np.array(x), *args) if keywords is None else f(*args, **keywords)
     except Failed as error:
-        return Outcome(math.nan, str(error)[:500])
+        return Evaluations.failure(x, str(error))
     except Exception as error:
         if not skip:
             raise
-        return failure(error)
-    return Outcome(row(returned, names))  # a wrong type is a mistake in f, not a bad point, so it is never skipped
+        return failure(x, error)
+    # A wrong type is a mistake in f, not a bad point, so it is never skipped.
+    if not residuals:
+        return Evaluations.of(x[None], row(returned, names)[None])
+    if (array := as_residuals(returned)) is None:
+        came = reprlib.repr(returned)
+        raise TypeError(f"f must return an array of real residuals, since residuals=True; it returned {came}")
+    return Evaluations.of_residuals(x[None], [array])
 
 
-def failure(error: BaseException) -> Outcome:
-    return Outcome(math.nan, f"{type(error).__name__}: {error}"[:500])
+def failure(x: np.ndarray, error: BaseException) -> Evaluations:
+    return Evaluations.failure(x, f"{type(error).__name__}: {error}")
 
 
 def row(returned: Any, names: Sequence[str]) -> np.ndarray:
@@ -43,7 +53,7 @@ def row(returned: Any, names: Sequence[str]) -> np.ndarray:
     if (numbers := as_row(returned, names)) is None:
         raise TypeError(
             f"f must return {expected(names)}; it returned {described(returned, names)}. "
-            "The keywords objectives and outcome_constraints say what f returns"
+            "The keywords objectives and outcome_constraints say what f returns, and residuals=True takes an array"
         )
     return numbers
 

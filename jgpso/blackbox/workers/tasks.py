@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from jgpso.blackbox.workers.copies import Answer, Version, kept
 from jgpso.blackbox.workers.remote import carried
 
 
@@ -11,8 +12,16 @@ class Interrupted(Exception):
     """The Dask worker that ran this point died. The argument says whether it ran only one point at a time."""
 
 
-def run(token: str, on_dask: bool, jax_settings: dict[str, Any], function: Callable[..., Any], *args: Any) -> Any:
-    """A unique `token` also keeps Dask from answering equal calls from its cache."""
+def run(
+    token: str,
+    on_dask: bool,
+    jax_settings: dict[str, Any],
+    version: Version | None,
+    function: Callable[..., Any],
+    shared: tuple[Any, ...],
+    own: tuple[Any, ...],
+) -> Answer:
+    """A unique `token` also keeps Dask from answering equal calls from its cache. A thread gets no `version`."""
     with contextlib.ExitStack() as stack:
         if on_dask:
             stack.enter_context(_at_most_once(token))
@@ -20,7 +29,9 @@ def run(token: str, on_dask: bool, jax_settings: dict[str, Any], function: Calla
             import jax
 
             stack.enter_context(getattr(jax, name)(value))
-        return carried(function, *args)
+        if version is None:
+            return Answer(carried(function, *shared, *own), [])
+        return carried(kept(Version(*version), lambda: shared).answer, function, *own)
 
 
 @contextlib.contextmanager
