@@ -1,7 +1,8 @@
 """What BO and the five surrogate-assisted rivals share: an archive of the evaluated points."""
 
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
@@ -11,7 +12,7 @@ from jgpso.gp import memory
 from jgpso.gp.padding import Data
 from jgpso.swarm.particles import Point, Points, Values, latin_hypercube
 
-_USUAL_CAPACITY = 256
+_USUAL_MEMORY = 256
 
 
 class Archived(Algorithm):
@@ -20,12 +21,14 @@ class Archived(Algorithm):
     By default the `initial` Latin hypercube has 5 D points, and `memory` is 256 or 11 D, whichever is more.
     """
 
+    most_memory: ClassVar[int] = _USUAL_MEMORY  # by default, where the budget is known
+
     particles: int = settings.size(50, high=MAX_PARTICLES)
     initial: int = settings.size(None, 2, MAX_MEMORY)
     memory: int = settings.size(None, 2, MAX_MEMORY)
 
     def sized(self, dim: int, budget: int | None) -> Self:
-        capacity = max(_USUAL_CAPACITY, 11 * dim)
+        capacity = max(self.most_memory if budget else _USUAL_MEMORY, 11 * dim)
         capacity = min(capacity, max(budget or capacity, 5 * dim))  # room that cannot fill would only cost time
         return super().sized(dim, budget).with_defaults(initial=5 * dim, memory=capacity)
 
@@ -33,13 +36,18 @@ class Archived(Algorithm):
         return latin_hypercube(key, self.initial, dim)
 
     def first_archive(self, points: Points, values: Values) -> Data:
-        return memory.archive(memory.empty(self.memory, points.shape[1]), points, values)
+        return _with(memory.empty(self.memory, points.shape[1]), points, values)
 
     def tell(self, search: Any, points: Points, values: Values) -> Any:
-        return search._replace(archive=memory.archive(search.archive, points, values))
+        return search._replace(archive=_with(search.archive, points, values))
 
     def observe(self, search: Any, point: Point, value: Array) -> Any:
         return Archived.tell(self, search, point[None], value[None])
+
+
+def _with(archive: Data, points: Points, values: Values) -> Data:
+    """Every fit and inner search starts from the archive, so none of them passes gradients on."""
+    return memory.archive(archive, *jax.lax.stop_gradient((points, values)))
 
 
 def lowest(archive: Data) -> Array:

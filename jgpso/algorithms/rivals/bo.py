@@ -1,6 +1,6 @@
 """Batch Bayesian optimisation with local penalisation (González et al., 2016), with GPyOpt's defaults."""
 
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -8,21 +8,23 @@ from jax.scipy.special import log_ndtr
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
+from jgpso.acquisition import named, scores
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
 from jgpso.algorithms.rivals.archived import Archived
 from jgpso.algorithms.rivals.penalisation import Penaliser, Scored, greedy, lipschitz
-from jgpso.gp import acquisition
 from jgpso.gp.kernel import Euclidean
 from jgpso.gp.memory import best_first
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable
 from jgpso.support import draw
+from jgpso.support.fields import without_gradients
 from jgpso.surrogates.fitted import Fitted
 from jgpso.swarm.particles import Point, Points, Values
 
 _UNIFORM, _NEARBY, _ANCHORS, _SLOPE_SAMPLES = 192, 192, 5, 64
+_GPYOPTS = "ei", "pi", "lcb"
 _PLAUSIBLE = 2  # deviations below the mean
 _NEARBY_STEPS = 1e-3, 0.3
 _CALLS, _TOLERANCE = 8, 1e-3  # on a logarithm: a thousandth of the acquisition
@@ -34,13 +36,20 @@ class BoSearch(NamedTuple):
 
 
 class BayesianOptimisation(Modelled, Archived):
-    """Each of a batch's `particles` points maximises the acquisition times the penalties of the points before it."""
+    """Each of a batch's `particles` points maximises the acquisition times the penalties of the points before it.
+
+    `acquisition` is GPyOpt's "ei" or "pi", which take `jitter`, or its "lcb", which takes `kappa`. It may also be any
+    name that `parts.acquisition` knows, or a function `(model, x)` of which lower is better.
+    """
+
+    # A model that has forgotten a region is unsure of it again, and the acquisition sends every batch back there.
+    most_memory: ClassVar[int] = 1024
 
     particles: int = settings.size(50, high=MAX_MEMORY)
     initial: int = settings.size(5, 2, MAX_MEMORY)
     kernel: kernels.Kernel = settings.kernel(kernels.Matern52(1.0, Euclidean()))
     fit_steps: int = settings.size(10, high=1000)
-    acquisition: str = settings.choice("ei", "pi", "lcb")
+    acquisition: Any = settings.acquisition("ei", *_GPYOPTS)
     jitter: float = settings.number(0.01, low=0)
     kappa: float = settings.number(2, low=0)
 
@@ -57,7 +66,7 @@ class BayesianOptimisation(Modelled, Archived):
     def ask(self, search: BoSearch, key: PRNGKeyArray) -> tuple[BoSearch, Points]:
         fit_key, sample_key = jax.random.split(key)
         carried, model = self.refit(search.model, modellable(search.archive)[0], fit_key)
-        return search._replace(model=carried), self._batch(model, sample_key, self.particles)
+        return search._replace(model=carried), without_gradients(self)._batch(model, sample_key, self.particles)
 
     def belief(self, search: BoSearch, key: PRNGKeyArray) -> Belief:
         data, scale = modellable(search.archive)
@@ -77,23 +86,25 @@ class BayesianOptimisation(Modelled, Archived):
         return jnp.where(jnp.min(m - _PLAUSIBLE * s) < best - self.jitter, best - self.jitter, best)
 
     def merit(self, m: Array, s: Array, aim: Array) -> Array:
-        """The logarithm of the acquisition. It has a slope however low it is."""
+        """The logarithm of one of GPyOpt's acquisitions. It has a slope however low it is."""
         if self.acquisition == "ei":
-            return acquisition.log_expected_improvement(m, s, aim)
+            return scores.log_expected_improvement(m, s, aim)
         if self.acquisition == "pi":
             return log_ndtr((aim - m) / s)
-        return _log_softplus(acquisition.confidence_bound(m, s, self.kappa))
+        return _log_softplus(scores.confidence_bound(m, s, self.kappa))
 
     def scored(self, model: Fitted, aim: Array, x: Point) -> Scored:
         m, s = _predicted(model, x)
-        return Scored(x, m, s, self.merit(m, s, aim))
+        if isinstance(self.acquisition, str) and self.acquisition in _GPYOPTS:
+            return Scored(x, m, s, self.merit(m, s, aim))
+        # Penalties are factors, so a score must be made positive. Of -ln EI, the softplus gives back ln(1 + EI).
+        return Scored(x, m, s, _log_softplus(-named.acquisition(self.acquisition, self.kappa)(model, x)))
 
     def _screened(self, model: Fitted, key: PRNGKeyArray, count: int) -> tuple[Scored, Array]:
         """Random candidates with their scores, and the aim."""
         x = _candidates(model.data, key, max(_UNIFORM, count))
-        m, s = jax.vmap(lambda point: _predicted(model, point))(x)
-        aim = self.aim(model, m, s)
-        return Scored(x, m, s, self.merit(m, s, aim)), aim
+        aim = self.aim(model, *jax.vmap(lambda point: _predicted(model, point))(x))
+        return jax.vmap(lambda point: self.scored(model, aim, point))(x), aim
 
     def _batch(self, model: Fitted, key: PRNGKeyArray, size: int) -> Points:
         """Choose starts among random candidates, refine them all at once, and choose again among both.
@@ -102,18 +113,17 @@ class BayesianOptimisation(Modelled, Archived):
         """
         count = size + _ANCHORS - 1
         candidates, aim = self._screened(model, key, count)
-        lowest = jnp.min(model.data.values, where=model.data.mask, initial=jnp.inf)
-        penaliser = Penaliser(lowest, lipschitz(model, candidates.x[:_SLOPE_SAMPLES]))
+        penaliser = Penaliser(model.best, lipschitz(model, candidates.x[:_SLOPE_SAMPLES]))
         starts = greedy(candidates, penaliser, count)
 
         def refined(start: Point, place: Array) -> Scored:
-            def loss(x: Point) -> Array:
+            def loss(model: Fitted, x: Point) -> Array:
                 penalties = jax.vmap(lambda chosen: penaliser(x, chosen))(starts)
                 return -self.scored(model, aim, x).merit - jnp.sum(penalties, where=earlier)
 
-            earlier, own_key = jnp.arange(count) <= place - _ANCHORS, jax.random.fold_in(key, 2 + place)
+            earlier = jnp.arange(count) <= place - _ANCHORS
             shape = _first_step(model.data, start) ** 2 * jnp.eye(len(start))
-            end = self.minimiser(loss, start, own_key, _CALLS, tolerance=_TOLERANCE, shape=shape)
+            end = model.minimiser(loss, start, calls=_CALLS, tolerance=_TOLERANCE, shape=shape)
             return self.scored(model, aim, end)
 
         ends = jax.vmap(refined)(starts.x, jnp.arange(count))

@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import PRNGKeyArray
 
+from jgpso.acquisition.scores import confidence_bound
 from jgpso.algorithms import settings
 from jgpso.algorithms.rivals import kriging
 from jgpso.algorithms.rivals.archived import Archived
-from jgpso.gp.acquisition import confidence_bound
 from jgpso.gp.kernel import Theta
 from jgpso.gp.memory import best_first
 from jgpso.gp.padding import Data

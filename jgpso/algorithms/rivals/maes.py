@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition.scores import expected_improvement
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES
 from jgpso.algorithms.rivals import kriging
 from jgpso.algorithms.rivals.archived import Archived
-from jgpso.gp.acquisition import expected_improvement
 from jgpso.gp.kernel import Theta
 from jgpso.gp.padding import Data
 from jgpso.gp.targets import modellable

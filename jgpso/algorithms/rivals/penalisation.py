@@ -6,8 +6,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jgpso.gp.acquisition import log_penalty
-from jgpso.gp.search import minimise
+from jgpso.acquisition.scores import log_penalty
+from jgpso.acquisition.search import minimise
 from jgpso.surrogates.fitted import Fitted
 from jgpso.swarm.particles import Point, Points
 

@@ -14,10 +14,10 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import PolynomialFeatures
 
 import jgpso
+from jgpso.acquisition import scores
 from jgpso.algorithms.rivals import ensemble, kriging
 from jgpso.algorithms.rivals.cal_sapso import diverse
 from jgpso.algorithms.rivals.penalisation import Penaliser, Scored, greedy, lipschitz
-from jgpso.gp import acquisition
 from jgpso.gp.padding import Data
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -95,13 +95,13 @@ def test_the_diverse_subset_is_greedy():
 
 def test_expected_improvement_is_the_expectation():
     expected = stats.norm(0.4, 0.7).expect(lambda y: 0.1 - y, ub=0.1)
-    assert acquisition.expected_improvement(0.4, 0.7, 0.1) == pytest.approx(expected)
+    assert scores.expected_improvement(0.4, 0.7, 0.1) == pytest.approx(expected)
 
 
 def test_the_penaliser_is_gpyopts():
     distances, m, s, lowest, slope = np.array([0, 0.1, 3]), 9.0, 0.04, -1.0, 5.0
     expected = stats.norm.logcdf(distances, loc=(m - lowest) / slope, scale=np.sqrt(s) / slope)
-    np.testing.assert_allclose(acquisition.log_penalty(distances, m, s, lowest, slope), expected, rtol=1e-8, atol=1e-12)
+    np.testing.assert_allclose(scores.log_penalty(distances, m, s, lowest, slope), expected, rtol=1e-8, atol=1e-12)
 
 
 @pytest.fixture(scope="module")
@@ -129,6 +129,31 @@ def test_bos_acquisitions_equal_scikit_learns(fitted, name):
     np.testing.assert_allclose(found, np.log(merit), rtol=1e-5)
     slope = jax.jit(jax.grad(bo.merit))(1e3, 1e-2, 0.0)
     assert -np.inf < slope < -0.5  # where the acquisition itself underflows
+
+
+@pytest.mark.parametrize("given", ["bound", lambda model, x: model.mean(x) - 3 * model.deviation(x)])
+def test_bo_makes_a_positive_merit_of_any_score(fitted, given):
+    gp, reference = fitted
+    m, s = reference.predict(NEW, return_std=True)
+    latent = np.sqrt(s**2 - reference.kernel_.k1.constant_value * reference.kernel_.k2.k2.noise_level)
+    bo = jgpso.algorithm("BO", acquisition=given, kappa=3)
+    found = jax.jit(jax.vmap(lambda x: bo.scored(gp, 0.0, x).merit))(NEW)
+    np.testing.assert_allclose(found, np.log(np.log1p(np.exp(3 * latent - m))), rtol=1e-5)
+
+
+def test_bos_batch_starts_at_the_minimum_of_a_given_acquisition():
+    bo = jgpso.algorithm("BO", acquisition=lambda model, x: 9 * jnp.sum((x - 0.8) ** 2), particles=3, memory=30)
+    points = jax.jit(lambda key: bo.ask(bo.start(key, X, Y), key)[1])(jax.random.key(0))
+    np.testing.assert_allclose(points[0], 0.8, atol=0.02)
+    assert cdist(points, points)[np.triu_indices(3, 1)].min() > 1e-5
+
+
+def test_bo_forgets_no_point_of_a_budget_up_to_1024():
+    def memory(name, budget):
+        return jgpso.algorithm(name).sized(10, budget).memory
+
+    assert [memory("BO", budget) for budget in (100, 1000, 5000, None)] == [100, 1000, 1024, 256]
+    assert memory("GPEME", 1000) == 256
 
 
 def test_bos_jitter_lapses_once_no_candidate_could_gain_that_much(fitted):
