@@ -16,7 +16,13 @@ from jgpso.algorithms.base import Algorithm
 from jgpso.problems import Problem
 from jgpso.recommend.best import Runs
 from jgpso.recommend.fronts import FrontRuns
+from jgpso.study import scoring
+from jgpso.study.outside import Outside
+from jgpso.study.python_runs import one_run, run_seed
 from jgpso.study.store import Outcome, versions
+from jgpso.study.task import Task
+from jgpso.study.traceable import ProblemTask
+from jgpso.support.calling import one_blas_thread
 
 
 def split_cpu(cores: int) -> None:
@@ -36,17 +42,35 @@ def precision() -> contextlib.AbstractContextManager[Any]:
     return jax.enable_x64(jax.default_backend() in ("cpu", "gpu", "cuda", "rocm"))
 
 
-def compute(algorithm: Algorithm, problem: Problem, budget: int, repeats: int, seed: int) -> Outcome:
+def compute(algorithm: Algorithm | Outside, problem: Problem | Task, budget: int, repeats: int, seed: int) -> Outcome:
+    with precision():
+        if isinstance(problem, Task) or isinstance(algorithm, Outside):
+            return _in_python(algorithm, problem, budget, repeats, seed)
+        return _compiled(algorithm, problem, budget, repeats, seed)
+
+
+def _in_python(algorithm: Algorithm | Outside, given: Problem | Task, budget: int, repeats: int, seed: int) -> Outcome:
+    """One run after another. What `minimize` compiles, it compiles within the first."""
+    started = time.perf_counter()
+    task = given if isinstance(given, Task) else ProblemTask(given)
+    compiled = time.perf_counter()
+    with one_blas_thread():
+        runs = [one_run(algorithm, task, budget, run_seed(seed, repeat)) for repeat in range(repeats)]
+    facts = {"compile_seconds": compiled - started, "run_seconds": time.perf_counter() - compiled}
+    dtype = "float64" if task is given else jax.numpy.result_type(float).name
+    return scoring.outcome(task, runs, budget, facts | {"precision": dtype, "versions": versions()})
+
+
+def _compiled(algorithm: Algorithm, problem: Problem, budget: int, repeats: int, seed: int) -> Outcome:
     """What `jgpso.run` gives for `jax.random.key(seed)`, scored by a noisy problem's truth, and its time."""
     devices, on_cpu = min(jax.local_device_count(), repeats), jax.default_backend() == "cpu"
     # Last digits depend on the batch size, so on a CPU it must not depend on how many cores share the repeats.
     options: dict[str, Any] = {"devices": devices, "batch_size": 1 if on_cpu else None, "by_truth": True}
-    with precision():
-        started = time.perf_counter()
-        ready = loop.compiled_run(algorithm, problem, jax.random.key(seed), budget, repeats, **options)
-        compiled, processor = time.perf_counter(), time.process_time()
-        runs = jax.device_get(ready())
-        elapsed, processor = time.perf_counter() - compiled, time.process_time() - processor
+    started = time.perf_counter()
+    ready = loop.compiled_run(algorithm, problem, jax.random.key(seed), budget, repeats, **options)
+    compiled, processor = time.perf_counter(), time.process_time()
+    runs = jax.device_get(ready())
+    elapsed, processor = time.perf_counter() - compiled, time.process_time() - processor
     made = devices * math.ceil(repeats / devices)  # with those that only pad a device's share
     # Waiting for a core inflates the clock's time, and other tasks in the process inflate the processor's.
     seconds = min(elapsed * devices, processor if on_cpu else math.inf) / made

@@ -11,6 +11,7 @@ from jgpso.algorithms import settings, table
 from jgpso.algorithms.base import Algorithm
 from jgpso.study import entries
 from jgpso.study.entries import Settings
+from jgpso.study.outside import Outside
 from jgpso.study.references import Modules, is_reference
 from jgpso.support import checks
 
@@ -18,7 +19,7 @@ from jgpso.support import checks
 class Contender(NamedTuple):
     label: str
     name: str
-    algorithm: Algorithm
+    algorithm: Algorithm | Outside
     settings: Settings  # all of them, defaults too
     chosen: list[str]  # those that the user set
     series: str  # the label before the swept values were added
@@ -27,18 +28,22 @@ class Contender(NamedTuple):
 
 
 def contenders(entry: Any, modules: Modules) -> Iterator[Contender]:
-    for given_name, label, given in entries.labelled("algorithms", entry):
+    for given_name, label, given in entries.labelled("algorithms", entry, (Algorithm, Outside)):
         repeats = None if (repeats := entries.taken(given, "repeats")) is None else checks.whole("repeats", repeats)
         for combination, places in entries.sweep(given):
             algorithm, name, chosen = _algorithm(given_name, combination, modules, also=("label", "repeats"))
-            values = {key: getattr(algorithm, key) for key in settings.names(algorithm)}
+            values = _values(algorithm)
             plain = {key: value for key, value in values.items() if entries.is_plain(value)}
-            held = dict.fromkeys(values, "default") | chosen | plain
+            # What the user wrote stands, whatever a later release makes of it.
+            held = dict.fromkeys(values, "default") | plain | chosen
             fixed, swept = entries.parted(chosen, places)
             series = label or entries.described(name, fixed)
-            by_user = sorted({*chosen, *(_not_our_defaults(algorithm, plain) if is_reference(name) else ())})
-            marks = {key: plain.get(key, v if entries.is_plain(v) else entries.shown(v)) for key, v in swept.items()}
-            yield Contender(entries.described(series, swept), name, algorithm, held, by_user, series, marks, repeats)
+            is_users = not isinstance(given_name, str) or is_reference(name)
+            by_user = {*chosen, *(_not_our_defaults(algorithm, plain) if is_users else ())}
+            by_user = {key for key in by_user if held[key] is not None}
+            marks = {key: v if entries.is_plain(v) else entries.shown(v) for key, v in swept.items()}
+            title = entries.described(series, swept)
+            yield Contender(title, name, algorithm, held, sorted(by_user), series, marks, repeats)
 
 
 def one_algorithm(entry: Any, folder: Path) -> Algorithm:
@@ -47,30 +52,49 @@ def one_algorithm(entry: Any, folder: Path) -> Algorithm:
         first, *others = contenders(entry, modules)
     if others:
         raise ValueError(f"algorithm must have one value for each setting; got {entry!r}")
-    return first.algorithm
+    return _ours("algorithm", first.algorithm)
 
 
-def _algorithm(name: str, given: Settings, modules: Modules, also: tuple[str, ...] = ()) -> tuple[Any, str, Settings]:
+def _algorithm(name: Any, given: Settings, modules: Modules, also: tuple[str, ...] = ()) -> tuple[Any, str, Settings]:
     """The algorithm, and its name and settings as they are properly spelt."""
-    if is_reference(name):
+    if not isinstance(name, str):
+        found, make, name = name, _maker(name), type(name).__name__
+    elif is_reference(name):
         found = modules.load(name)
-        if not (isinstance(found, Algorithm) or (isinstance(found, type) and issubclass(found, Algorithm))):
-            raise TypeError(f"{name} must be a jgpso.Algorithm or a subclass of it; got {found!r}")
+        if not (isinstance(found, Algorithm | Outside) or (isinstance(found, type) and issubclass(found, Algorithm))):
+            raise TypeError(f"{name} must be a jgpso.Algorithm, a subclass of it or a jgpso.Outside; got {found!r}")
         make = _maker(found)
     elif (name := checks.one_of("algorithm", name, [*table.algorithm_names(), "evosax"])) == "evosax":
         return _strategy(given, modules)
     else:
         found, make = table.algorithm(name), functools.partial(table.algorithm, name)
     made, spelt = {}, {}
-    for key, value in entries.keyed(f"setting of {name}", given, [*settings.names(found), *also]).items():
-        takes_algorithm = key == "base" or isinstance(getattr(found, key, None), Algorithm)
-        made[key], spelt[key] = _inner_algorithm(key, value, modules) if takes_algorithm else _part(key, value, modules)
+    names = list(_values(found)) if isinstance(found, Outside) else settings.names(found)
+    for key, value in entries.keyed(f"setting of {name}", given, [*names, *also]).items():
+        if isinstance(found, Outside):  # its strings keep their letter case
+            made[key], spelt[key] = modules.load(value) if is_reference(value) else value, value
+        elif key == "base" or isinstance(getattr(found, key, None), Algorithm):
+            made[key], spelt[key] = _inner_algorithm(key, value, modules)
+        else:
+            made[key], spelt[key] = _part(key, value, modules)
     return make(**made), name, spelt
+
+
+def _values(algorithm: Algorithm | Outside) -> dict[str, Any]:
+    if isinstance(algorithm, Outside):
+        return algorithm.defaults | algorithm.settings
+    return settings.values(algorithm)
+
+
+def _ours(what: str, algorithm: Algorithm | Outside) -> Algorithm:
+    if isinstance(algorithm, Outside):
+        raise TypeError(f"{what} must be a jgpso.Algorithm; got {algorithm!r}, which only a study's algorithms can be")
+    return algorithm
 
 
 def _inner_algorithm(key: str, value: Any, modules: Modules) -> tuple[Algorithm, Any]:
     algorithm, name, spelt = _algorithm(*entries.named(key, value), modules)
-    return algorithm, {"name": name, **spelt} if isinstance(value, Mapping) else name
+    return _ours(key, algorithm), {"name": name, **spelt} if isinstance(value, Mapping) else name
 
 
 def _part(key: str, value: Any, modules: Modules) -> tuple[Any, Any]:
@@ -103,11 +127,13 @@ def _strategy(given: Settings, modules: Modules) -> tuple[Algorithm, str, Settin
 
 def _maker(found: Any) -> Callable[..., Any]:
     """What applies settings to a user's object: a class or a function is called, and an instance is copied."""
+    if isinstance(found, Outside):
+        return functools.partial(Outside, found.search, **found.settings)
     is_instance = dataclasses.is_dataclass(found) and not isinstance(found, type)
     return functools.partial(dataclasses.replace, found) if is_instance else found
 
 
-def _not_our_defaults(algorithm: Algorithm, values: Settings) -> list[str]:
+def _not_our_defaults(algorithm: Algorithm | Outside, values: Settings) -> list[str]:
     """The settings that a user's module decides, in its own class or on an instance."""
     ours = [
         cls for cls in type(algorithm).__mro__ if issubclass(cls, Algorithm) and cls.__module__.startswith("jgpso.")

@@ -30,6 +30,11 @@ def listed(key: str, value: Any) -> list[Any]:
     return values
 
 
+def sizes(key: str, value: Any) -> list[int]:
+    """One whole number or a list of them, each once."""
+    return list(dict.fromkeys(checks.whole(key, each) for each in listed(key, value)))
+
+
 def taken(given: Settings, key: str) -> Any:
     """Remove this key, in any letter case, and return its value or None."""
     values = [given.pop(spelling) for spelling in list(given) if _same(spelling, key)]
@@ -45,11 +50,20 @@ def named(what: str, entry: Any) -> tuple[str, Settings]:
     return name.strip(), given
 
 
-def labelled(key: str, entry: Any) -> Iterator[tuple[str, str | None, Settings]]:
-    """The name, label and settings of an entry, or of each if it has a list of names."""
+def labelled(key: str, entry: Any, objects: tuple[type, ...]) -> Iterator[tuple[Any, str | None, Settings]]:
+    """The name, label and settings of an entry, or of each if it has a list of names.
+
+    In a study that is a dict, one of the `objects` may stand for its name, if it has a label.
+    """
     given = dict(entry) if isinstance(entry, Mapping) else {"name": entry}
     label = None if (label := taken(given, "label")) is None else _checked_label(label)
-    names = listed("name", taken(given, "name"))
+    if isinstance(found := taken(given, "name"), objects):
+        if label is None:
+            example = "{'name': ..., 'label': 'mine'}"
+            raise TypeError(f"an object among {key} needs a label, as in {example}; got a {type(found).__name__}")
+        yield found, label, given
+        return
+    names = listed("name", found)
     if not all(isinstance(name, str) for name in names):
         raise TypeError(f"each of {key} must be a name, or a table with one name; got {entry!r}")
     for name in map(str.strip, names):

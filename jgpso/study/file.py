@@ -8,17 +8,20 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
+import jax
 
 from jgpso import loop
 from jgpso.study.contenders import Contender, contenders
-from jgpso.study.entries import keyed, listed
+from jgpso.study.entries import Settings, keyed, listed, sizes
 from jgpso.study.references import Modules
+from jgpso.study.resolved import resolved
 from jgpso.study.subjects import Subject, subjects
+from jgpso.study.task import Task
 from jgpso.study.toml import read_table
 from jgpso.support import checks
 
 DEFAULTS = {"dim": 10, "budget": 1000, "repeats": 51, "seed": 0}
+_PER_VARIABLE = "budget_per_variable"
 
 
 class Cell(NamedTuple):
@@ -29,34 +32,25 @@ class Cell(NamedTuple):
     budget: int
     repeats: int
     seed: int
+    settings: Settings  # the algorithm's, as they are resolved for this problem and budget
 
     def record(self) -> dict[str, Any]:
         """What defines the cell, as it is stored."""
-        contender, problem = self.contender, self.subject.problem
+        contender = self.contender
         return {
             "algorithm": contender.label,
             "problem": self.subject.label,
-            "dim": problem.dim,
+            "dim": self.subject.problem.dim,
             "budget": self.budget,
             "repeats": self.repeats,
             "seed": self.seed,
             "algorithm_name": contender.name,
-            "algorithm_settings": contender.settings,
+            "algorithm_settings": self.settings,
             "algorithm_chosen": contender.chosen,
+            "algorithm_given": {key: contender.settings[key] for key in contender.chosen},
             "series": contender.series,
             "swept": contender.swept,
-            "problem_name": self.subject.name,
-            "problem_settings": self.subject.settings,
-            "lower": problem.box[0].tolist(),
-            "upper": problem.box[1].tolist(),
-            "optimum": np.unique(problem.optimum, axis=0).tolist() if np.ndim(problem.optimum) else problem.optimum,
-            "kind": {
-                "objectives": problem.kind.objectives,
-                "constraints": problem.kind.constraints,
-                "noisy": problem.kind.noisy,
-                "truth": problem.truth is not None,
-                "choices": problem.kind.choices,
-            },
+            **self.subject.record(),
         }
 
 
@@ -65,21 +59,34 @@ class Study(NamedTuple):
     subjects: list[Subject]
     dims: list[int]
     budgets: list[int]
+    per_variable: bool  # whether the budgets are to be multiplied by each problem's dimension
     repeats: int
     seed: int
     modules: Modules
 
     def cells(self) -> Iterator[Cell]:
-        """Problem by problem: slow and fast algorithms alternate, so the time left is soon known."""
-        for subject, budget, contender in itertools.product(self.subjects, self.budgets, self.contenders):
-            yield Cell(contender, subject, budget, contender.repeats or self.repeats, self.seed)
+        """Problem by problem: slow and fast algorithms alternate, so the time left is soon known.
+
+        It refuses a cell that cannot run.
+        """
+        known: dict[Any, Settings] = {}
+        for subject in self.subjects:
+            kind, dim = subject.searched()
+            for budget, contender in itertools.product(self.budgets_of(subject), self.contenders):
+                _, repeats = loop.check_size(budget, contender.repeats or self.repeats)
+                if (shape := (contender.label, jax.tree.structure(kind), dim, budget)) not in known:
+                    known[shape] = resolved(contender, kind, dim, budget)
+                yield Cell(contender, subject, budget, repeats, self.seed, known[shape])
+
+    def budgets_of(self, subject: Subject) -> list[int]:
+        return subject.budgets or [each * (subject.problem.dim if self.per_variable else 1) for each in self.budgets]
 
     def record(self) -> dict[str, Any]:
         return {
             "algorithms": [contender.label for contender in self.contenders],
             "problems": list(dict.fromkeys(subject.label for subject in self.subjects)),
             "dim": self.dims,
-            "budget": self.budgets,
+            **({"budget": [], _PER_VARIABLE: self.budgets} if self.per_variable else {"budget": self.budgets}),
             "repeats": self.repeats,
             "seed": self.seed,
         }
@@ -111,25 +118,32 @@ def read(source: Source) -> Study:
 
 
 def _parse(table: Mapping[str, Any], modules: Modules) -> Study:
-    given: dict[str, Any] = DEFAULTS | keyed("key", table, ["algorithms", "problems", *DEFAULTS])
+    given: dict[str, Any] = keyed("key", table, ["algorithms", "problems", *DEFAULTS, _PER_VARIABLE])
     for key in ("algorithms", "problems"):
         if key not in given:
             raise ValueError(f"the key {key!r} is missing")
-    dims, budgets = (list(dict.fromkeys(checks.whole(k, v) for v in listed(k, given[k]))) for k in ("dim", "budget"))
+    if (per_variable := _PER_VARIABLE in given) and "budget" in given:
+        raise ValueError(f"give budget or {_PER_VARIABLE}, not both; got {given['budget']} and {given[_PER_VARIABLE]}")
+    given = DEFAULTS | given
+    dims, budgets = (sizes(key, given[key]) for key in ("dim", _PER_VARIABLE if per_variable else "budget"))
     study = Study(
         [each for entry in listed("algorithms", given["algorithms"]) for each in contenders(entry, modules)],
         [each for entry in listed("problems", given["problems"]) for each in subjects(entry, dims, modules)],
         dims,
         budgets,
+        per_variable,
         checks.whole("repeats", given["repeats"]),
         checks.whole("seed", given["seed"], 0, checks.MAX_SEED),
         modules,
     )
     _check_distinct("algorithms", [(contender.label,) for contender in study.contenders])
     _check_distinct("problems", [(subject.label, subject.problem.dim) for subject in study.subjects])
-    for cell in study.cells():
-        loop.check_size(cell.budget, cell.repeats)
-        loop.prepared(cell.contender.algorithm, cell.subject.problem, cell.budget)
+    for subject in study.subjects:
+        if isinstance(subject.problem, Task):
+            subject.problem.check(study.budgets_of(subject)[0])
+        else:
+            subject.problem.check_precision()
+    list(study.cells())
     return study
 
 

@@ -33,8 +33,9 @@ _FRONTS_VERSION = 2  # of a cell with several objectives; earlier releases can r
 IDENTITY = ("algorithm", "problem", "dim", "budget")
 _COLUMNS = (*IDENTITY, "repeat", "best", "error", "seconds", "seed")
 _DEFINING = ("repeats", "seed", "algorithm_name", "problem_name", "problem_settings", "lower", "upper")
+_SIZES = ("dim", "budget", "budget_per_variable", "repeats", "seed")
 _CELL_NAME = re.compile(r"[\w-]+_[0-9a-f]{12}\.npz")
-_PLAIN = {"objectives": 1, "constraints": 0, "noisy": False, "truth": False, "choices": []}
+_PLAIN = {"objectives": 1, "constraints": 0, "noisy": False, "truth": False, "choices": [], "residuals": 0}
 _LIBRARIES = ("jax", "jaxlib", "optax", "tinygp", "equinox", "numpy", "scipy")
 
 Record = dict[str, Any]
@@ -56,7 +57,7 @@ def versions() -> dict[str, str]:
 
 
 def kind_of(record: Record) -> Record:
-    return record.get("kind", _PLAIN)
+    return _PLAIN | record.get("kind", {})
 
 
 def has_fronts(record: Record) -> bool:
@@ -169,9 +170,10 @@ class Folder:
         held = self.manifest()
         if not any(self._stored()):
             return study
-        for key in ("dim", "budget", "repeats", "seed"):
-            if not set(np.ravel(held[key])) <= set(np.ravel(study[key])):
-                raise self._disagreement("a study", key, held[key], study[key])
+        for key in _SIZES:
+            old, new = held.get(key, []), study.get(key, [])
+            if not set(np.ravel(old)) <= set(np.ravel(new)):
+                raise self._disagreement("a study", key, old, "unset" if new == [] else new)
         return study | {key: list(dict.fromkeys(study[key] + held[key])) for key in ("algorithms", "problems")}
 
     def _check_agrees(self, record: Record) -> None:
@@ -227,7 +229,15 @@ class Folder:
 
 
 def load_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The runs in a study's folder, one to a row, with the columns of `runs.csv`."""
+    """The runs in a study's folder, one to a row, also while the study is running.
+
+    The columns are those of `runs.csv`: the labels `algorithm` and `problem`; `dim`, `budget` and `repeat`; `best`,
+    the final value as it is minimised; `error`, which is NaN where the optimum is unknown; `seconds`; and the study's
+    `seed`. With several objectives, `best` and `error` are the share of the hypervolume that is missing.
+
+    Example:
+        >>> jgpso.load_runs("results/mine").groupby(["problem", "algorithm"])["error"].median()  # doctest: +SKIP
+    """
     return Folder(folder).runs()
 
 
@@ -239,10 +249,13 @@ def _compared(held: Record, wanted: Record) -> Iterator[tuple[str, Any, Any]]:
     # The last digits of a computed front differ between machines.
     if not (np.ndim(old) and np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=1e-11)):
         yield "optimum", old, new
-    old, new = held["algorithm_settings"], wanted["algorithm_settings"]
-    chosen = {*held.get("algorithm_chosen", ()), *wanted.get("algorithm_chosen", ())}
+    old, new = held.get("task", {}), wanted.get("task", {})
+    yield from ((key, old.get(key, "unset"), new.get(key, "unset")) for key in old | new)
+    old, new = (record["algorithm_settings"] | record.get("algorithm_given", {}) for record in (held, wanted))
+    chosen = {key for key in held.get("algorithm_chosen", ()) if old.get(key) is not None}
+    chosen |= set(wanted["algorithm_chosen"])
     if is_reference(wanted["algorithm_name"]):  # a user's class counts all its own settings as chosen
-        chosen &= old.keys() & new.keys()
+        chosen &= old.keys() & {key for key, value in new.items() if value is not None}
     yield from ((key, old.get(key, "unset"), new.get(key, "unset")) for key in sorted(chosen))
 
 

@@ -5,21 +5,31 @@ import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from jgpso import problems
-from jgpso.problems import Problem, cec, constrained, tradeoffs
+from jgpso.problems import Problem
+from jgpso.problems.kind import Kind
+from jgpso.problems.suites import cec, constrained, tradeoffs
 from jgpso.study import entries
 from jgpso.study.entries import Settings
 from jgpso.study.references import Modules, is_reference
+from jgpso.study.task import Task
 from jgpso.support import checks
 
 Maker = Callable[..., Any]  # a function of the dimension and the settings
 
 
-def _of_any_dim(problem: Callable[[], Problem]) -> Maker:
+def _of_any_dim(problem: Callable[[], Any]) -> Maker:
     return lambda dim: problem()
 
 
+def _bbob(function: int, dim: int, instance: int = 1) -> Problem:
+    return problems.bbob(function, dim, instance)
+
+
 _SUITES: dict[str, dict[str, Maker]] = {
+    "bbob": {f"bbob-f{n}": functools.partial(_bbob, n) for n in range(1, 25)},
     "cec2013": {f"cec2013-f{n}": functools.partial(problems.cec2013, n) for n in range(1, cec.FUNCTIONS + 1)},
     "g-suite": {f"g{n:02}": _of_any_dim(functools.partial(problems.g_suite, n)) for n in constrained.NUMBERS},
     "zdt": {f"zdt{n}": functools.partial(problems.zdt, n) for n in tradeoffs.ZDT},
@@ -34,40 +44,92 @@ _MAKERS: dict[str, Maker] = {
 class Subject(NamedTuple):
     label: str
     name: str
-    problem: Problem
+    problem: Problem | Task
     settings: Settings
+    function: str  # the label that its other instances share
+    budgets: list[int] | None  # if they differ from the study's
+
+    def searched(self) -> tuple[Kind, int]:
+        """The kind of problem and the dimension that an algorithm gets."""
+        if isinstance(problem := self.problem, Task):
+            return problem.spec.kind(with_cheap=True), problem.spec.region.cube.dim
+        return problem.kind, problem.dim
+
+    def record(self) -> dict[str, Any]:
+        """What defines the problem, as it is stored. Objectives are stored as they are minimised."""
+        problem, kind, optimum = self.problem, self.problem.kind, self.problem.optimum
+        record: dict[str, Any] = {"problem_name": self.name, "problem_settings": self.settings}
+        if isinstance(problem, Task):
+            box, signs = (problem.spec.space.low, problem.spec.space.high), problem.spec.outputs.signs
+            optimum = None if optimum is None else optimum * (signs if len(signs) > 1 else signs.item())
+            record["task"] = problem.described()
+        else:
+            box = problem.box
+        if self.function != self.label:
+            record["function"] = self.function
+        return record | {
+            "lower": box[0].tolist(),
+            "upper": box[1].tolist(),
+            "optimum": np.unique(optimum, axis=0).tolist() if np.ndim(optimum) else optimum,
+            "kind": {
+                "objectives": kind.objectives,
+                "constraints": kind.constraints,
+                "noisy": kind.noisy,
+                "truth": problem.truth is not None,
+                "choices": kind.choices,
+                "residuals": kind.residuals,
+            },
+        }
 
 
 def subjects(entry: Any, dims: list[int], modules: Modules) -> Iterator[Subject]:
-    for name, label, given in entries.labelled("problems", entry):
-        name = name if is_reference(name) else checks.one_of("problem", name, [*_SUITES, *_MAKERS])
-        if name in _SUITES:
+    for name, label, given in entries.labelled("problems", entry, (Problem, Task)):
+        if not isinstance(name, str):
+            make, name = _users_maker(name), type(name).__name__
+        elif is_reference(name):
+            make = _users_maker(modules.load(name))
+        elif (name := checks.one_of("problem", name, [*_SUITES, *_MAKERS])) in _SUITES:
             yield from subjects(given | {"name": list(_SUITES[name]), "label": label}, dims, modules)
             continue
-        make = _MAKERS.get(name) or _users_maker(modules.load(name))
-        own = list(inspect.signature(make).parameters)[1:]
-        given = entries.keyed(f"setting of {name}", given, [*own, "noise", "label"])
-        for chosen, places in entries.sweep(given, whole=("shift",)):
-            # Labels have always been in lower case, and a folder knows its cells by them.
-            lowered = {k: v.lower() if isinstance(v, str) and not is_reference(v) else v for k, v in chosen.items()}
-            fixed, swept = entries.parted(lowered, places)
-            title = entries.described(label or entries.described(name, fixed), swept)
-            for problem in {(made := _made(name, make, dim, chosen, own)).dim: made for dim in dims}.values():
-                yield Subject(title, name, problem, chosen)
+        else:
+            make = _MAKERS[name]
+        yield from _swept(name, label, make, given, dims)
+
+
+def _swept(name: str, label: str | None, make: Maker, given: Settings, dims: list[int]) -> Iterator[Subject]:
+    """Any problem takes `noise`, `dim` and `budget`, unless its maker has a setting of that name."""
+    own = list(inspect.signature(make).parameters)[1:]
+    given = entries.keyed(f"setting of {name}", given, [*own, "noise", "dim", "budget", "label"])
+    sizes = {key: entries.sizes(key, given.pop(key)) for key in ("dim", "budget") if key in given and key not in own}
+    for chosen, places in entries.sweep(given, whole=("shift",)):
+        # Labels have always been in lower case, and a folder knows its cells by them.
+        lowered = {k: v.lower() if isinstance(v, str) and not is_reference(v) else v for k, v in chosen.items()}
+        title = _title(name, label, lowered, places)
+        others = {key: value for key, value in lowered.items() if key != "instance"}
+        function = _title(name, label, others, places)
+        made = {dim: _made(name, make, dim, chosen, own) for dim in sizes.get("dim", dims)}
+        for dim in (dim for dim in sizes.get("dim", ()) if made[dim].dim != dim):
+            raise ValueError(f"{name} has {made[dim].dim} variables of its own; got dim = {dim}")
+        for problem in {problem.dim: problem for problem in made.values()}.values():
+            yield Subject(title, name, problem, chosen, function, sizes.get("budget"))
+
+
+def _title(name: str, label: str | None, settings: Settings, places: list[entries.Place]) -> str:
+    fixed, swept = entries.parted(settings, places)
+    return entries.described(label or entries.described(name, fixed), swept)
 
 
 def _users_maker(found: Any) -> Maker:
     return found if callable(found) and not isinstance(found, Problem) else _of_any_dim(lambda: found)
 
 
-def _made(name: str, make: Maker, dim: int, settings: Settings, own: list[str]) -> Problem:
-    """Any problem takes `noise`, unless its maker has a setting of that name."""
-    expected = f"{name} must be a jgpso.Problem, or a function from dim to one"
+def _made(name: str, make: Maker, dim: int, settings: Settings, own: list[str]) -> Problem | Task:
+    expected = f"{name} must be a jgpso.Problem, a jgpso.Task, or a function from dim to either"
     try:
         problem = make(dim, **{key: value for key, value in settings.items() if key in own})
     except Exception as error:
         cause = f"{expected}; it raised {type(error).__name__}" if is_reference(name) else name
         raise ValueError(f"{cause}: {error}") from error
-    if not isinstance(problem, Problem):
+    if not isinstance(problem, Problem | Task):
         raise TypeError(f"{expected}; got {problem!r}")
     return problem.with_noise(settings["noise"]) if "noise" in settings and "noise" not in own else problem

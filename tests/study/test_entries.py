@@ -140,3 +140,27 @@ def test_strategies_of_evosax_sweep_and_nest():
     assert [first.label, second.label] == [f"evosax particles=8 strategy={name}" for name in ("CMA_ES", "PSO")]
     assert first.algorithm == jgpso.evosax.Strategy("CMA_ES", particles=8)
     assert guided.algorithm.base == jgpso.evosax.Strategy("SNES", std_init=0.1)
+
+
+def test_a_cell_records_each_setting_as_it_was_resolved():
+    entries = ["adaptive", {"name": "islands", "base": {"name": "A3", "surrogate": "forest"}}, "SPSO"]
+    source = {"algorithms": entries, "problems": ["ackley", "g24"], "dim": 4, "budget": 300}
+    records = [cell.record() for cell in file.read(source).cells()]
+    adaptive, islands, _, _, _, constrained = (record["algorithm_settings"] for record in records)
+    sized = jgpso.algorithm("adaptive").sized(4, 300)
+    assert (adaptive["memory"], adaptive["initial"]) == (sized.memory, sized.initial) != (None, None)
+    assert (islands["base"]["name"], islands["base"]["phi_p"]) == ("A3", 0.75)
+    assert islands["base"]["surrogate"]["trees"] == jgpso.parts.Forest().trees
+    assert constrained["omega"] == 0.42 and "base" not in constrained  # not those of the wrapper for constraints
+    assert records[1]["algorithm_given"] == {"base": {"name": "A3", "surrogate": "forest"}}
+
+
+def test_a_problem_can_have_its_own_dimensions_and_budgets():
+    problems = ["g24", {"name": "ackley", "DIM": [2, 5]}, {"name": "griewank", "budget": 7}]
+    cells = file.read({"algorithms": "SPSO", "problems": problems, "dim": 3, "budget_per_variable": 50}).cells()
+    sizes = [(cell.subject.label, cell.subject.problem.dim, cell.budget) for cell in cells]
+    assert sizes == [("g24", 2, 100), ("ackley", 2, 100), ("ackley", 5, 250), ("griewank", 3, 7)]
+    with pytest.raises(ValueError, match="g24 has 2 variables of its own; got dim = 5"):
+        study(problems={"name": "g24", "dim": 5})
+    with pytest.raises(ValueError, match="give budget or budget_per_variable, not both"):
+        file.read({"algorithms": "SPSO", "problems": "g24", "budget": 9, "budget_per_variable": 50})

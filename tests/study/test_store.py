@@ -107,3 +107,16 @@ def test_seconds_count_neither_waiting_for_a_core_nor_other_tasks(clock, process
     clocks = {"perf_counter.side_effect": [0, 1, 1 + clock], "process_time.side_effect": [0, processor]}
     monkeypatch.setattr(compute, "time", mock.Mock(time, **clocks))
     assert compute.compute("SPSO", jgpso.problems.ackley(2), 9, 3, 0).seconds.tolist() == [seconds] * 3
+
+
+@pytest.mark.filterwarnings("ignore:.*no effect")
+def test_a_folder_of_release_0_3_resumes_whatever_became_of_its_settings(tmp_path):
+    """It was written at commit b953db9, from the study file and the module that lie in it."""
+    out = Path(shutil.copytree(DATA / "release-0.3" / "study", tmp_path / "out"))
+    stored, path = pd.read_csv(out / "runs.csv"), out / "study.toml"
+    path.write_text(path.read_text().replace("\n]", '\n"SPSO"]'))
+    assert jgpso.run_study(path, out) == (1, 10, [])
+    pd.testing.assert_frame_equal(jgpso.load_runs(out).head(len(stored)), stored)
+    path.write_text(path.read_text().replace('"A3",\n', '{ name = "A3", label = "A3", fit_steps = 1 },\n'))
+    with pytest.raises(ValueError, match=r"'A3' on 'ackley' with fit_steps = \d+, not 1"):
+        jgpso.run_study(path, out)

@@ -1,0 +1,182 @@
+"""Anyone's optimiser as an algorithm of a study, and the task as it sees it."""
+
+import collections
+import inspect
+import threading
+from collections.abc import Callable
+from typing import Any, NoReturn, Self
+
+import numpy as np
+
+from jgpso.blackbox.workers import objective
+from jgpso.study.task import Function, Task
+
+# What a study did to a search's points in place of evaluating them as they came.
+CLIPPED, ROUNDED, UNDEFINED, FORBIDDEN = "clipped", "rounded", "undefined", "forbidden"
+
+
+class Outside:
+    """Anyone's optimiser as an algorithm of a study. It runs on every problem, and is reported like the rest.
+
+    Args:
+        search: Called once for each run, as `search(task, budget, seed, **settings)`. It minimises `task.f`, a function
+            of a vector from `task.lower` to `task.upper`; `help(jgpso.study.outside.CountedTask)` lists the rest. A
+            call past the budget ends the search. The seed is from 1 to 2**30, and differs between runs. The search
+            may return the point that it recommends, which counts under noise; an exact run's result is the best point
+            that it evaluated.
+        **settings: Passed on to `search`. A study file can set and sweep them.
+
+    Example:
+        >>> def evolve(task, budget, seed):
+        ...     scipy.optimize.differential_evolution(task.f, task.bounds, rng=seed)
+        >>> peer = jgpso.Outside(evolve)
+
+    A study file names it as `"module:peer"`.
+    """
+
+    def __init__(self, search: Callable[..., Any], /, **settings: Any) -> None:
+        if not callable(search):
+            raise TypeError(f"search must be callable; got {search!r}")
+        try:
+            bound = inspect.signature(search).bind(None, None, None, **settings)
+        except TypeError as error:
+            expected = ", ".join(["task", "budget", "seed", *settings])
+            raise TypeError(f"search must take ({expected}); got {search!r}: {error}") from None
+        except ValueError:  # compiled code may have no signature
+            self.defaults: dict[str, Any] = {}
+        else:
+            others = list(bound.signature.parameters.values())[3:]
+            self.defaults = {each.name: each.default for each in others if each.default is not each.empty}
+        self.search, self.settings = search, settings
+
+    def __repr__(self) -> str:
+        return f"Outside({getattr(self.search, '__name__', type(self.search).__name__)})"
+
+
+class BudgetSpent(BaseException):
+    """Ends a search. It is no `Exception`, because many optimisers catch those and go on."""
+
+
+class CountedTask:
+    """What an `Outside` search gets: a problem as a function of a vector, whose calls are counted and recorded.
+
+    Attributes:
+        lower, upper: The box, as vectors. In a vector a label is its index.
+        bounds: The same, as the (low, high) pairs that SciPy takes.
+        dim: The number of variables.
+        variables: Each variable by name, as a `Real`, an `Integer`, a `Levels` or a `Choice`.
+        objectives, outcome_constraints: How many of each `f` returns.
+        constraints: The cheap constraints, in SciPy's forms. A point that breaks one fails, and still counts.
+        noise: False, True or the standard deviation of the objectives.
+        x0, spread: A guess as a vector, and how good it is, or None.
+        seed: The run's seed.
+    """
+
+    def __init__(self, task: Task, function: Function, budget: int, seed: int) -> None:
+        space, outputs = task.spec.space, task.spec.outputs
+        self.lower, self.upper, self.dim = space.low.copy(), space.high.copy(), task.dim
+        self.bounds = list(zip(space.low.tolist(), space.high.tolist(), strict=True))
+        self.variables = dict(zip(space.columns, space.variables, strict=True))
+        self.objectives, self.outcome_constraints, self.noise = outputs.objectives, outputs.constraints, task.spec.noise
+        self.constraints, self.spread = task.keywords.get("constraints", ()), task.keywords.get("spread")
+        self.seed = seed
+        self.x0 = None if task.x0 is None else task.x0.copy()
+        self._task, self._function, self._budget, self._space = task, function, budget, space
+        self._is_fit, self._skips = bool(task.keywords.get("residuals")), task.skips_errors
+        self._discrete, self._plain = space.is_discrete.any(), outputs.plain
+        self._failed, self._lock = np.full(len(outputs.names), np.nan), threading.Lock()
+        self._xs: list[np.ndarray] = []
+        self._rows: list[np.ndarray] = []
+        self._changes: collections.Counter[str] = collections.Counter()
+        self._residuals_shape: tuple[int, ...] = (1,)
+
+    @property
+    def left(self) -> int:
+        """How many evaluations remain."""
+        return self._budget - len(self._xs)
+
+    def f(self, x: Any) -> Any:
+        """The value to minimise, or a vector of the objectives and then the constraints, which are met at or below 0.
+
+        A maximised objective is negated, a fit gives its sum of squares, and a failed point gives +inf. A point
+        outside the box is clipped, and one between a variable's values is rounded.
+        """
+        row, _ = self._evaluated(x)
+        if self._plain:
+            return value if -np.inf < (value := row.item()) < np.inf else np.inf
+        values = self._task.spec.outputs.standard(row[None])[0]
+        return values if len(values) > 1 else values.item()
+
+    def residuals(self, x: Any) -> np.ndarray:
+        """A fit's residuals as a vector, for a search that can use them. It counts as a call of `f`."""
+        if not self._is_fit:
+            raise TypeError("task.residuals is for a problem with residuals; this one has only task.f")
+        _, residuals = self._evaluated(x)
+        return np.full(self._residuals_shape, np.nan) if residuals is None else residuals
+
+    def from_unit(self, u: Any) -> np.ndarray:
+        """The vector that a point of the unit cube stands for, on each variable's own scale and grid."""
+        return self._space.from_unit(np.asarray(u, float)[..., self._space.axes])
+
+    def evaluations(self) -> tuple[np.ndarray, np.ndarray, dict[str, int]]:
+        """The points so far, a row of outputs for each as the task returned them, and how many points were changed."""
+        rows = np.reshape(self._rows, (-1, len(self._failed)))
+        return np.reshape(self._xs, (-1, self.dim)), rows, dict(self._changes)
+
+    def admitted(self, x: Any) -> np.ndarray | None:
+        """The nearest point that the variables allow, or None if there is none or it breaks a cheap constraint."""
+        space, given = self._space, self._vector(x)
+        point = given
+        if not ((space.low <= given) & (given <= space.high)).all():
+            point = np.clip(given, space.low, space.high)
+            self._changes[CLIPPED] += bool(((given < space.low) | (given > space.high)).any())
+        elif not (self._discrete or self._task.spec.constraints):
+            return point
+        if self._discrete:
+            nearest = space.blanked(space.nearest(point))
+            self._changes[ROUNDED] += bool((np.abs(nearest - point) > 1e-9 * np.abs(point)).any())
+            point = nearest
+        if np.isnan(point).any() and (np.isnan(point) & space.active(point)).any():
+            self._changes[UNDEFINED] += 1
+        elif self._task.spec.constraints and self._task.spec.constraints.violation(point) > 0:
+            self._changes[FORBIDDEN] += 1
+        else:
+            return point
+        return None
+
+    def __deepcopy__(self, memo: Any) -> Self:
+        return self
+
+    def __reduce__(self) -> NoReturn:
+        raise TypeError("task.f counts its calls, so it cannot go to another process; give the study workers instead")
+
+    def _vector(self, x: Any) -> np.ndarray:
+        vector = np.array(x, float)
+        if vector.size != self.dim:
+            raise ValueError(f"task.f takes one point of {self.dim} numbers; got shape {vector.shape}")
+        return vector.reshape(-1)
+
+    def _evaluated(self, x: Any) -> tuple[np.ndarray, np.ndarray | None]:
+        with self._lock:  # a search may call from several threads
+            if (place := len(self._xs)) >= self._budget:
+                raise BudgetSpent
+            point = self.admitted(x)
+            self._xs.append(self._vector(x) if point is None else point)
+            self._rows.append(self._failed)
+        if point is None:
+            return self._failed, None
+        try:
+            returned = self._task.call(self._function, point)
+        except Exception:
+            if not self._skips:
+                raise
+            return self._failed, None
+        residuals = None
+        if self._is_fit and (residuals := np.array(returned, float).reshape(-1)).size:
+            returned = np.einsum("i,i", residuals, residuals)
+            if np.isfinite(returned):
+                self._residuals_shape = residuals.shape
+            else:
+                residuals = None
+        self._rows[place] = objective.row(returned, self._task.spec.outputs.names)
+        return self._rows[place], residuals

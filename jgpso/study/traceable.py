@@ -1,0 +1,68 @@
+"""A JAX problem as a task, for an outside search."""
+
+import functools
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jgpso.blackbox.space.variables import Choice
+from jgpso.problems import Problem
+from jgpso.study.task import Function, Task
+
+
+class ProblemTask(Task):
+    """The same problem, as a function of a NumPy vector."""
+
+    def __init__(self, problem: Problem) -> None:
+        kind, self._problem = problem.kind, problem
+        ranges = itertools.zip_longest(problem.box.T.tolist(), kind.choices)
+        keywords = {"objectives": kind.objectives, "outcome_constraints": kind.constraints, "noise": kind.noisy}
+        super().__init__(
+            _compiled(_residuals if kind.residuals else _outputs, problem),
+            [Choice(tuple(range(labels))) if labels else tuple(pair) for pair, labels in ranges],
+            problem.optimum,
+            truth=None if problem.truth is None else _compiled(_true_outputs, problem),
+            **keywords | ({"residuals": True} if kind.residuals else {}),
+        )
+
+    def for_run(self, seed: int) -> Function:
+        if not self._problem.kind.noisy:
+            return self.f
+        calls = itertools.count()
+        return lambda x: self.f(x, np.array([seed, next(calls)], np.uint32))
+
+
+def _outputs(problem: Problem, x: Any, key: Any) -> Any:
+    return problem(x, key) if problem.kind.noisy else problem(x)
+
+
+def _true_outputs(problem: Problem, x: Any, key: Any) -> Any:
+    return problem.true_outputs(x)
+
+
+def _residuals(problem: Problem, x: Any, key: Any) -> Any:
+    return problem.row(x)[1:]
+
+
+@functools.partial(jax.jit, static_argnums=(0, 1))
+def _evaluate(what: Callable[..., Any], skeleton: Any, arrays: list[Any], x: Any, draw: Any) -> Any:
+    others, structure = skeleton
+    leaves = [other if array is None else array for array, other in zip(arrays, others, strict=True)]
+    return what(jax.tree.unflatten(structure, leaves), x, jax.random.fold_in(jax.random.key(draw[0]), draw[1]))
+
+
+def _arguments(what: Callable[..., Any], problem: Problem) -> tuple[Any, ...]:
+    """Arrays are arguments, so that problems which differ only in them share a program."""
+    leaves, structure = jax.tree.flatten(problem)
+    arrays, others = eqx.partition(leaves, eqx.is_array)
+    return what, (tuple(others), structure), arrays, np.zeros(problem.dim), np.zeros(2, np.uint32)
+
+
+def _compiled(what: Callable[..., Any], problem: Problem) -> Function:
+    arguments = _arguments(what, problem)
+    program, (arrays, no_draw) = _evaluate.lower(*arguments).compile(), jax.device_put(arguments[2::2])
+    return lambda x, draw=no_draw: np.asarray(program(arrays, x, draw))
