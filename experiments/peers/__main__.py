@@ -4,15 +4,39 @@ It runs what is missing, and writes docs/results/peers/NAME.md. docs/benchmarks.
 """
 
 import argparse
+import shutil
+import sys
+import tempfile
+from pathlib import Path
 
-from experiments.peers import own, pages, plans, runs, stored, whole
+from experiments.peers import own, pages, plans, runs, stored, suites, whole
+from experiments.peers.optimisers import PEERS
 
 NAMES = [*plans.PLANS, *whole.COMPARISONS]
 
 
+def run_peers(suite: str, path: Path) -> None:
+    """Those that lack seeds on a case. Each case is stored as it ends."""
+    held = stored.read(path).groupby(["optimiser", "problem", "budget"]).size()
+    for name in plans.PLANS[suite].peers:
+        seeds = {case: plans.peer_seeds(suite, name, case) for case in suites.cases(suite)}
+        missing = [case for case in seeds if held.get((name, case.name, case.budget), 0) < seeds[case]]
+        if missing and not PEERS[name].installed:
+            print(f"{name} is not installed, and lacks {len(missing)} problems of {suite}", file=sys.stderr)
+            continue
+        for case in missing:
+            with tempfile.TemporaryDirectory() as out:
+                entry, tolerance = PEERS[name].entry(name), runs.PEERS_TOLERANCE
+                found = runs.measure(entry, [case], seeds[case], Path(out), tolerance=tolerance)
+            stored.add(path, [run._replace(versions=PEERS[name].versions) for run in found])
+
+
 def compare(suite: str, seeds: int | None) -> None:
-    runs.run_peers(stored.peers_file(suite), plans.peer_jobs(suite))
-    own.run_own(stored.own_file(suite), plans.own_jobs(suite, seeds or plans.PLANS[suite].seeds))
+    for name in plans.PLANS[suite].own:
+        count = seeds or plans.PLANS[suite].seeds
+        count = min(count, plans.SAMPLER_SEEDS) if name == own.SAMPLER else count
+        found = runs.measure(own.entry(name), plans.own_cases(suite, name), count, stored.RESULTS / suite)
+        stored.add(stored.own_file(suite), found)
     pages.publish(suite)
 
 
@@ -21,15 +45,22 @@ def main() -> None:
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"all by default: {', '.join(NAMES)}")
     parser.add_argument("--afresh", action="store_true", help="discard jgpso's stored runs first; the peers' stay")
     parser.add_argument("--seeds", type=int, help="how many jgpso runs on each problem")
+    parser.add_argument("--peers-only", action="store_true", help="run what the peers lack, and write no page")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in NAMES]:
         parser.error(f"NAME must be among {', '.join(NAMES)}; got {', '.join(unknown)}")
     if arguments.seeds is not None and arguments.seeds < 1:
         parser.error(f"--seeds must be at least 1; got {arguments.seeds}")
     for name in arguments.names or NAMES:
+        if name in plans.PLANS:
+            run_peers(name, stored.peers_file(name))
+        else:
+            whole.run_peers(name)
+        if arguments.peers_only:
+            continue
         if arguments.afresh:
             stored.own_file(name).unlink(missing_ok=True)
-            whole.discard_study(name)
+            shutil.rmtree(stored.RESULTS / name, ignore_errors=True)
         (compare if name in plans.PLANS else whole.compare)(name, arguments.seeds)
 
 

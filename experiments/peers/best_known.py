@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import optimize
 
 from experiments.peers.suites import coco, constrained, fronts, real
-from experiments.peers.suites.task import BEST_KNOWN, Function
+from experiments.peers.suites.case import BEST_KNOWN, Function
 
 
 def constrained_optimum(number: int, dim: int) -> float:

@@ -2,8 +2,12 @@
 
 import contextlib
 import functools
+import importlib.metadata
+import importlib.util
+import itertools
 import logging
 import tempfile
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +15,21 @@ from numpy.random import Generator
 from scipy import optimize
 
 from experiments.peers import samplers
-from experiments.peers.calls import WORKERS, Calls, Optimiser
-from experiments.peers.suites.task import Task
+from experiments.peers.clock import WORKERS, durations
+from jgpso.blackbox.space.variables import Choice
+from jgpso.study.outside import CountedTask, Outside
+
+
+def on_unit_cube(task: CountedTask) -> Callable[[np.ndarray], Any]:
+    """The task's f, as a function of the unit cube."""
+    return lambda u: task.f(task.from_unit(np.ravel(u)))
 
 
 def draw_seed(rng: Generator) -> int:
     return int(rng.integers(1, 2**30))
 
 
-def _start(task: Task, rng: Generator) -> np.ndarray:
+def _start(task: CountedTask, rng: Generator) -> np.ndarray:
     return rng.uniform(0.1, 0.9, task.dim)
 
 
@@ -31,34 +41,42 @@ def _cma_options(rng: Generator) -> dict:
     return {"bounds": [0, 1], "seed": draw_seed(rng), "verbose": -9, "verb_log": 0, "verb_disp": 0}
 
 
-def lq_cma_es(task: Task, f: Calls, rng: Generator) -> None:
+def lq_cma_es(task: CountedTask, rng: Generator) -> None:
     import cma
 
-    cma.fmin_lq_surr2(f, lambda: _start(task, rng), 0.2, _cma_options(rng), restarts=9)
+    cma.fmin_lq_surr2(on_unit_cube(task), lambda: _start(task, rng), 0.2, _cma_options(rng), restarts=9)
 
 
-def ipop_cma_es(task: Task, f: Calls, rng: Generator) -> None:
+def ipop_cma_es(task: CountedTask, rng: Generator) -> None:
     import cma
 
-    cma.fmin2(f, lambda: _start(task, rng), 0.2, _cma_options(rng), restarts=9)
+    cma.fmin2(on_unit_cube(task), lambda: _start(task, rng), 0.2, _cma_options(rng), restarts=9)
 
 
-def cma_es_mean(task: Task, f: Calls, rng: Generator) -> np.ndarray:
+def cma_es_mean(task: CountedTask, rng: Generator) -> np.ndarray:
     import cma
 
-    strategy = cma.CMAEvolutionStrategy(_start(task, rng), 0.2, _cma_options(rng))
-    while f.left >= strategy.popsize:
+    f, strategy = on_unit_cube(task), cma.CMAEvolutionStrategy(_start(task, rng), 0.2, _cma_options(rng))
+    while task.left >= strategy.popsize:
         strategy.tell(points := strategy.ask(), [f(point) for point in points])
-    return strategy.result.xfavorite
+    return task.from_unit(strategy.result.xfavorite)
 
 
-def cat_cma(task: Task, f: Calls, rng: Generator) -> None:
+def cat_cma(task: CountedTask, rng: Generator) -> None:
     from cmaes import CatCMAwM
 
-    strategy = CatCMAwM(x_space=[[0.0, 1.0]] * task.reals, c_space=task.labels, seed=draw_seed(rng))
+    labels = np.array([len(each.labels) if isinstance(each, Choice) else 0 for each in task.variables.values()])
+    choices, reals = labels > 0, [[0.0, 1.0]] * int((labels == 0).sum())
+    strategy = CatCMAwM(x_space=reals, c_space=labels[choices].tolist(), seed=draw_seed(rng))
+
+    def f(solution: Any) -> float:
+        u = np.empty(task.dim)
+        u[~choices], u[choices] = solution.x, (solution.c.argmax(axis=1) + 0.5) / labels[choices]
+        return task.f(task.from_unit(u))
+
     while True:
         asked = [strategy.ask() for _ in range(strategy.population_size)]
-        strategy.tell([(each, f(np.append(each.x, each.c.argmax(axis=1)))) for each in asked])
+        strategy.tell([(each, f(each)) for each in asked])
 
 
 def _bads(f: Any, start: np.ndarray, rng: Generator, **options: Any) -> np.ndarray:
@@ -68,20 +86,21 @@ def _bads(f: Any, start: np.ndarray, rng: Generator, **options: Any) -> np.ndarr
     return BADS(f, start, *box, options={"display": "off", "random_seed": draw_seed(rng)} | options).optimize()["x"]
 
 
-def bads(task: Task, f: Calls, rng: Generator) -> np.ndarray:
+def bads(task: CountedTask, rng: Generator) -> np.ndarray:
+    f = on_unit_cube(task)
     if not task.noise:
-        return _bads(f, _start(task, rng), rng, uncertainty_handling=False)
+        return task.from_unit(_bads(f, _start(task, rng), rng, uncertainty_handling=False))
     # It expects noise of about 1, so a few repeats at a good start set the unit. The score needs no final samples.
     value, start = min(((f(x), x) for x in [_start(task, rng) for _ in range(4)]), key=lambda pair: pair[0])
     unit = np.std([value, f(start), f(start), f(start)], ddof=1)
-    options = {"uncertainty_handling": True, "max_fun_evals": f.left, "noise_final_samples": 0}
-    return _bads(lambda x: (f(x) - value) / unit, start, rng, **options)
+    options = {"uncertainty_handling": True, "max_fun_evals": task.left, "noise_final_samples": 0}
+    return task.from_unit(_bads(lambda x: (f(x) - value) / unit, start, rng, **options))
 
 
-def cobyqa(task: Task, f: Calls, rng: Generator) -> None:
+def cobyqa(task: CountedTask, rng: Generator) -> None:
     """Each output is scaled by its spread over the points with which COBYQA starts, so that costs nothing."""
     radius, margin = 0.25, 1e-6  # the margin ends it on the feasible side
-    start, seen = rng.uniform(radius, 1 - radius, task.dim), {}
+    f, start, seen = on_unit_cube(task), rng.uniform(radius, 1 - radius, task.dim), {}
 
     def outputs(x: np.ndarray) -> np.ndarray:
         if (key := x.round(14).tobytes()) not in seen:
@@ -97,31 +116,31 @@ def cobyqa(task: Task, f: Calls, rng: Generator) -> None:
         start,
         method="COBYQA",
         bounds=[(0, 1)] * task.dim,
-        constraints=[met] if task.constraints else [],
+        constraints=[met] if task.outcome_constraints else [],
         options={"initial_tr_radius": radius},
     )
 
 
-def optuna_gp(task: Task, f: Calls, rng: Generator) -> np.ndarray | None:
+def optuna_gp(task: CountedTask, rng: Generator) -> np.ndarray | None:
     import optuna
 
     sampler = optuna.samplers.GPSampler(seed=draw_seed(rng), deterministic_objective=not task.noise)
-    return samplers.drive(sampler, task, f)
+    return samplers.drive(sampler, task, task.seed)
 
 
-def optuna_tpe(task: Task, f: Calls, rng: Generator, workers: int = 1) -> np.ndarray | None:
+def optuna_tpe(task: CountedTask, rng: Generator, workers: int = 1) -> np.ndarray | None:
     import optuna
 
-    return samplers.drive(optuna.samplers.TPESampler(seed=draw_seed(rng)), task, f, workers)
+    return samplers.drive(optuna.samplers.TPESampler(seed=draw_seed(rng)), task, task.seed, workers)
 
 
-def ngopt(task: Task, f: Calls, rng: Generator) -> None:
+def ngopt(task: CountedTask, rng: Generator) -> None:
     import nevergrad
 
     _seed_global_generator(rng)
     cube = nevergrad.p.Array(shape=(task.dim,), lower=0, upper=1)
     cube.random_state = np.random.RandomState(draw_seed(rng))
-    nevergrad.optimizers.NGOpt(cube, budget=f.left).minimize(f)
+    nevergrad.optimizers.NGOpt(cube, budget=task.left).minimize(on_unit_cube(task))
 
 
 def _duplicates_by_hashing(_: Any, points: Any, others: Any, is_duplicate: np.ndarray) -> np.ndarray:
@@ -135,7 +154,7 @@ def _duplicates_by_hashing(_: Any, points: Any, others: Any, is_duplicate: np.nd
     return is_duplicate
 
 
-def hebo(task: Task, f: Calls, rng: Generator) -> None:
+def hebo(task: CountedTask, rng: Generator) -> None:
     import torch
     from hebo.design_space.design_space import DesignSpace
     from hebo.optimizers.hebo import HEBO
@@ -146,12 +165,12 @@ def hebo(task: Task, f: Calls, rng: Generator) -> None:
     torch.manual_seed(draw_seed(rng))
     space = DesignSpace().parse([{"name": f"x{i}", "type": "num", "lb": 0, "ub": 1} for i in range(task.dim)])
     optimiser = HEBO(space, scramble_seed=draw_seed(rng))
-    while f.left:
+    while task.left:
         point = optimiser.suggest()
-        optimiser.observe(point, np.array([[f(point[space.para_names].to_numpy(float))]]))
+        optimiser.observe(point, np.array([[on_unit_cube(task)(point[space.para_names].to_numpy(float))]]))
 
 
-def nsga2(task: Task, f: Calls, rng: Generator) -> None:
+def nsga2(task: CountedTask, rng: Generator) -> None:
     """The default population of 100 would be one random sample at these budgets."""
     import pymoo.optimize
     from pymoo.algorithms.moo.nsga2 import NSGA2
@@ -159,23 +178,23 @@ def nsga2(task: Task, f: Calls, rng: Generator) -> None:
 
     class Counted(Problem):
         def _evaluate(self, points: np.ndarray, out: dict) -> None:
-            out["F"] = np.array([f(point) for point in points])
+            out["F"] = np.array([task.f(point) for point in task.from_unit(points)])
 
     problem = Counted(n_var=task.dim, n_obj=task.objectives, xl=0.0, xu=1.0)
-    pymoo.optimize.minimize(problem, NSGA2(pop_size=10), ("n_eval", f.left), seed=draw_seed(rng))
+    pymoo.optimize.minimize(problem, NSGA2(pop_size=10), ("n_eval", task.left), seed=draw_seed(rng))
 
 
-def dycors(task: Task, f: Calls, rng: Generator, workers: int = 1) -> None:
+def dycors(task: CountedTask, rng: Generator, workers: int = 1) -> None:
     vars(np).update(int=int, float=float)  # pySOT still uses these aliases
     from poap.controller import SerialController, SimTeamController
     from pySOT import experimental_design, optimization_problems, strategy, surrogate
 
     _seed_global_generator(rng)
-    box = optimization_problems.Sphere(task.dim)  # only its box is read
+    f, box = on_unit_cube(task), optimization_problems.Sphere(task.dim)  # only its box is read
     box.lb, box.ub = np.zeros(task.dim), np.ones(task.dim)
-    controller = SerialController(f) if workers == 1 else SimTeamController(f, f.durations(), workers)
+    controller = SerialController(f) if workers == 1 else SimTeamController(f, durations(task.seed), workers)
     controller.strategy = strategy.DYCORSStrategy(
-        max_evals=f.left,
+        max_evals=task.left,
         opt_prob=box,
         # Enough of the design must have returned, for a model, by the time that it runs out.
         exp_design=experimental_design.SymmetricLatinHypercube(task.dim, 2 * (task.dim + 1) + workers - 1),
@@ -184,15 +203,15 @@ def dycors(task: Task, f: Calls, rng: Generator, workers: int = 1) -> None:
     controller.run()
 
 
-def dual_annealing(task: Task, f: Calls, rng: Generator) -> None:
-    optimize.dual_annealing(f, [(0, 1)] * task.dim, rng=rng)
+def dual_annealing(task: CountedTask, rng: Generator) -> None:
+    optimize.dual_annealing(on_unit_cube(task), [(0, 1)] * task.dim, rng=rng)
 
 
-def differential_evolution(task: Task, f: Calls, rng: Generator) -> None:
-    optimize.differential_evolution(f, [(0, 1)] * task.dim, rng=rng, polish=False)
+def differential_evolution(task: CountedTask, rng: Generator) -> None:
+    optimize.differential_evolution(on_unit_cube(task), [(0, 1)] * task.dim, rng=rng, polish=False)
 
 
-def pyswarms(task: Task, f: Calls, rng: Generator) -> None:
+def pyswarms(task: CountedTask, rng: Generator) -> None:
     _seed_global_generator(rng)
     logging.disable()
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):  # it writes a log file where it runs
@@ -200,36 +219,61 @@ def pyswarms(task: Task, f: Calls, rng: Generator) -> None:
 
         box = np.zeros(task.dim), np.ones(task.dim)
         swarm = GlobalBestPSO(20, task.dim, {"w": 0.7298, "c1": 1.49618, "c2": 1.49618}, box)
-    swarm.optimize(lambda points: np.array([f(u) for u in points]), task.budget, verbose=False)
+    swarm.optimize(lambda points: np.array([task.f(x) for x in task.from_unit(points)]), task.left, verbose=False)
 
 
-def random_search(task: Task, f: Calls, rng: Generator) -> None:
-    while f.left:
-        f(rng.random(task.dim))
+def random_search(task: CountedTask, rng: Generator) -> None:
+    while task.left:
+        task.f(task.from_unit(rng.random(task.dim)))
 
 
-class Entrant(NamedTuple):
-    optimiser: Optimiser
+class Peer(NamedTuple):
+    optimiser: Callable[[CountedTask, Generator], np.ndarray | None]  # under noise it returns what it recommends
     packages: tuple[str, ...]  # whose versions are stored with each run
+
+    @property
+    def versions(self) -> str:
+        return "; ".join(f"{package} {importlib.metadata.version(package)}" for package in self.packages)
+
+    @property
+    def installed(self) -> bool:
+        try:
+            return bool(self.versions)
+        except importlib.metadata.PackageNotFoundError:
+            return False
+
+    def search(self, task: CountedTask, budget: int, seed: int) -> np.ndarray | None:
+        """Without noise, an optimiser that stops early is restarted."""
+        for restart in itertools.count():
+            recommended = self.optimiser(task, np.random.default_rng([seed, restart]))
+            if task.noise or not task.left:
+                break
+        return recommended
+
+    def entry(self, label: str) -> dict[str, Any]:
+        """For a study's `algorithms`. Its packages are imported here, before the clock starts."""
+        for package in filter(importlib.util.find_spec, self.packages):
+            importlib.import_module(package)
+        return {"name": Outside(self.search), "label": label}
 
 
 PEERS = {
-    "lq-CMA-ES": Entrant(lq_cma_es, ("cma",)),
-    "IPOP-CMA-ES": Entrant(ipop_cma_es, ("cma",)),
-    "CMA-ES's mean": Entrant(cma_es_mean, ("cma",)),
-    "CatCMAwM": Entrant(cat_cma, ("cmaes",)),
-    "PyBADS": Entrant(bads, ("pybads",)),
-    "COBYQA": Entrant(cobyqa, ("scipy",)),
-    "Optuna GP": Entrant(optuna_gp, ("optuna", "torch")),
-    "Optuna TPE": Entrant(optuna_tpe, ("optuna",)),
-    "Optuna TPE, 32 workers": Entrant(functools.partial(optuna_tpe, workers=WORKERS), ("optuna",)),
-    "NGOpt": Entrant(ngopt, ("nevergrad",)),
-    "HEBO": Entrant(hebo, ("hebo", "gpytorch")),
-    "NSGA-II": Entrant(nsga2, ("pymoo",)),
-    "DYCORS": Entrant(dycors, ("pySOT",)),
-    "DYCORS, 32 workers": Entrant(functools.partial(dycors, workers=WORKERS), ("pySOT",)),
-    "dual annealing": Entrant(dual_annealing, ("scipy",)),
-    "differential evolution": Entrant(differential_evolution, ("scipy",)),
-    "pyswarms": Entrant(pyswarms, ("pyswarms",)),
-    "random search": Entrant(random_search, ("numpy",)),
+    "lq-CMA-ES": Peer(lq_cma_es, ("cma",)),
+    "IPOP-CMA-ES": Peer(ipop_cma_es, ("cma",)),
+    "CMA-ES's mean": Peer(cma_es_mean, ("cma",)),
+    "CatCMAwM": Peer(cat_cma, ("cmaes",)),
+    "PyBADS": Peer(bads, ("pybads",)),
+    "COBYQA": Peer(cobyqa, ("scipy",)),
+    "Optuna GP": Peer(optuna_gp, ("optuna", "torch")),
+    "Optuna TPE": Peer(optuna_tpe, ("optuna",)),
+    "Optuna TPE, 32 workers": Peer(functools.partial(optuna_tpe, workers=WORKERS), ("optuna",)),
+    "NGOpt": Peer(ngopt, ("nevergrad",)),
+    "HEBO": Peer(hebo, ("hebo", "gpytorch")),
+    "NSGA-II": Peer(nsga2, ("pymoo",)),
+    "DYCORS": Peer(dycors, ("pySOT",)),
+    "DYCORS, 32 workers": Peer(functools.partial(dycors, workers=WORKERS), ("pySOT",)),
+    "dual annealing": Peer(dual_annealing, ("scipy",)),
+    "differential evolution": Peer(differential_evolution, ("scipy",)),
+    "pyswarms": Peer(pyswarms, ("pyswarms",)),
+    "random search": Peer(random_search, ("numpy",)),
 }

@@ -43,13 +43,13 @@ def median_errors(medians: pd.DataFrame, title: str, held_out: list[str] | None 
 
 
 def publish(suite: str) -> None:
-    plan, held_out = PLANS[suite], [task.name for task in suites.held_out(suite)]
+    plan, held_out = PLANS[suite], [case.name for case in suites.held_out(suite)]
     runs = stored.runs(suite, stored.own_file(suite), stored.peers_file(suite))
     names = [*plan.own, *plan.peers]
     medians = stored.medians(suite, runs).reindex(columns=names).dropna(axis=1, how="all")
     overall = standings(medians, _seeds(runs), held_out)
     sections = [(f"{plan.title}: standings, by the median error", overall, None)]
-    if any(task.constraints for task in suites.tasks(suite)):
+    if any(case.task.kind.constraints for case in suites.cases(suite)):
         shares = np.isfinite(runs["error"]).groupby([runs["problem"], runs["optimiser"]]).mean().unstack()
         overall["feasible runs"] = overall["optimiser"].map(shares.mean())
         sections.append(("Share of runs that found a feasible point", _by_problem(shares.reindex_like(medians)), None))

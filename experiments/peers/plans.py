@@ -1,28 +1,32 @@
 """Who runs on each suite, on which of its problems, and with how many seeds."""
 
 import collections
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 from experiments.peers import suites
 from experiments.peers.own import ASYNCHRONOUS, SAMPLER, SERIAL
-from experiments.peers.runs import Job
-from experiments.peers.suites.task import Task
+from experiments.peers.suites.case import Case
 
 SAMPLER_SEEDS, SAMPLER_PROBLEMS = 5, 3
 HEBO_PROBLEMS = ("svr-tuning", "lynx-hare-fit", "branin-d2", "goldstein-price-d2")
 HEBO_PROBLEMS += ("bbob-f6-d2", "bbob-f8-d2", "bbob-f10-d2", "bbob-f17-d2")
+TOO_SLOW_FOR_GP = ("g10", "bbob-constrained-f1-d10", "bbob-constrained-f31-d10")
 
 
 class Plan(NamedTuple):
     title: str
-    peers: dict[str, int | Callable[[Task], int]]  # their seeds, which for a slow one depend on the task
+    peers: dict[str, int | Callable[[Case], int]]  # their seeds, which for a slow one depend on the case
     own: tuple[str, ...] = (SERIAL, SAMPLER)  # every other optimiser is compared with the first
     seeds: int = 20
 
 
-def _hebo_seeds(task: Task) -> int:
-    return 1 if task.name in HEBO_PROBLEMS else 0
+def _hebo_seeds(case: Case) -> int:
+    return 1 if case.name in HEBO_PROBLEMS else 0
+
+
+def _constrained_gp_seeds(case: Case) -> int:
+    return 0 if case.name in TOO_SLOW_FOR_GP else 1
 
 
 PLANS = {
@@ -32,7 +36,7 @@ PLANS = {
     ),
     "wide": Plan("30 to 100 variables", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=3),
     "idle": Plan("A few variables that matter among 50", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=7),
-    "constraints": Plan("Outcome constraints", {"COBYQA": 3, "Optuna TPE": 3, "Optuna GP": 1}),
+    "constraints": Plan("Outcome constraints", {"COBYQA": 3, "Optuna TPE": 3, "Optuna GP": _constrained_gp_seeds}),
     "noise": Plan("Noise", {"PyBADS": 3, "Optuna TPE": 3, "CMA-ES's mean": 3, "Optuna GP": 1}),
     "labels": Plan("Labels", {"Optuna TPE": 3, "CatCMAwM": 3, "Optuna GP": 1}),
     "objectives": Plan("Several objectives", {"Optuna TPE": 3, "NSGA-II": 3, "Optuna GP": 1}),
@@ -45,25 +49,19 @@ PLANS = {
 }
 
 
-def peer_jobs(suite: str) -> list[Job]:
-    """Every first seed comes before any second one."""
-    jobs = [
-        (peer, task, seed)
-        for peer, seeds in PLANS[suite].peers.items()
-        for task in suites.tasks(suite)
-        for seed in range(seeds(task) if callable(seeds) else seeds)
-    ]
-    return sorted(jobs, key=lambda job: job[2])
+def peer_seeds(suite: str, peer: str, case: Case) -> int:
+    seeds = PLANS[suite].peers[peer]
+    return seeds(case) if callable(seeds) else seeds
 
 
-def own_jobs(suite: str, seeds: int) -> Iterator[Job]:
-    for name in PLANS[suite].own:
-        tasks = _for_the_sampler(suite) if name == SAMPLER else suites.tasks(suite)
-        count = min(seeds, SAMPLER_SEEDS) if name == SAMPLER else seeds
-        yield from ((name, task, seed) for task in tasks for seed in range(count))
+def own_cases(suite: str, name: str) -> list[Case]:
+    """The sampler gets the first few of the commonest shape."""
+    if name != SAMPLER:
+        return suites.cases(suite)
+    [(shape, _)] = collections.Counter(map(_shape, suites.cases(suite))).most_common(1)
+    return [case for case in suites.cases(suite) if _shape(case) == shape][:SAMPLER_PROBLEMS]
 
 
-def _for_the_sampler(suite: str) -> list[Task]:
-    """The first few of the commonest shape."""
-    [(shape, _)] = collections.Counter(task.shape for task in suites.tasks(suite)).most_common(1)
-    return [task for task in suites.tasks(suite) if task.shape == shape][:SAMPLER_PROBLEMS]
+def _shape(case: Case) -> tuple:
+    """Cases of one shape share a compilation."""
+    return case.dim, case.budget, case.task.kind

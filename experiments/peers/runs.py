@@ -1,39 +1,48 @@
-"""Runs whatever a file of runs lacks."""
+"""Cases as a study, and its cells as the benchmark's errors."""
 
-import importlib
-import importlib.metadata
-import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
-from threadpoolctl import threadpool_limits
-
-from experiments.peers import calls, stored
-from experiments.peers.optimisers import PEERS, Entrant
-from experiments.peers.suites.task import Task
+import jgpso
+from experiments.peers.stored import Run
+from experiments.peers.suites.case import Case
+from jgpso.blackbox.engine import search
+from jgpso.study.store import Folder
 
 PEERS_TOLERANCE = 1e-6  # of a constraint; jgpso gets none
 
-Job = tuple[str, Task, int]  # the optimiser's name, its task and its seed
+
+def measure(
+    entry: dict[str, Any], cases: list[Case], repeats: int, out: Path, seed: int = 0, tolerance: float = 0.0
+) -> list[Run]:
+    """The runs of an entry of a study's `algorithms` on these cases. Those that the folder `out` lacks are made."""
+    problems = [{"name": case.task, "label": case.name, "budget": case.budget} for case in cases]
+    # Many runs share each program here, so that optimising it pays.
+    with mock.patch.object(search, "_BRIEF", 0):
+        run_all({"algorithms": entry | {"repeats": repeats}, "problems": problems, "seed": seed}, out)
+    return list(_scored(Folder(out), entry["label"], cases, tolerance))
 
 
-def missing(path: Path, jobs: Iterable[Job]) -> list[Job]:
-    done = {(run.optimiser, run.problem, run.budget, run.seed) for run in stored.read(path).itertuples()}
-    return [(name, task, seed) for name, task, seed in jobs if (name, task.name, task.budget, seed) not in done]
+def run_all(study: dict[str, Any], out: Path) -> None:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="(?!jgpso|experiments)")  # the peers' packages have much to say
+        if failures := jgpso.run_study(study, out, progress=True).failures:
+            raise RuntimeError("\n".join([*failures, f"The tracebacks are in {out / 'failures.txt'}"]))
 
 
-def measure(name: str, entrant: Entrant, task: Task, seed: int, tolerance: float = 0.0) -> stored.Run:
-    with warnings.catch_warnings(action="ignore"):
-        for package in entrant.packages:
-            importlib.import_module(package)  # before the clock starts
-        with threadpool_limits(1):
-            error, seconds = calls.run(entrant.optimiser, task, seed, tolerance)
-    print(f"{name} on {task.name}, seed {seed}: {error:.3g} in {seconds:.3g} s", file=sys.stderr)
-    versions = "; ".join(f"{package} {importlib.metadata.version(package)}" for package in entrant.packages)
-    return stored.Run(name, task.name, task.budget, seed, error, seconds, versions)
+def release(record: dict[str, Any]) -> str:
+    return "; ".join(f"{package} {record['versions'][package]}" for package in ("jgpso", "jax"))
 
 
-def run_peers(path: Path, jobs: Iterable[Job]) -> None:
-    for name, task, seed in missing(path, jobs):
-        stored.append(path, measure(name, PEERS[name], task, seed, PEERS_TOLERANCE))
+def _scored(folder: Folder, series: str, cases: list[Case], tolerance: float) -> Iterator[Run]:
+    by_name = {(case.name, case.budget): case for case in cases}
+    for record in folder.records():
+        if record["series"] == series and (case := by_name.get((record["problem"], record["budget"]))):
+            # Under noise only the true value at the recommended point counts.
+            values, seconds = (folder.array(record, key) for key in ("best" if case.noisy else "values", "own_seconds"))
+            for repeat, (seen, taken) in enumerate(zip(values, seconds, strict=True)):
+                error = case.error(seen, tolerance)
+                yield Run(record["algorithm"], case.name, case.budget, repeat, error, taken, release(record))

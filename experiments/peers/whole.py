@@ -1,17 +1,17 @@
 """All of CEC2013 or bbob, at larger budgets. Of the peers' runs, only the medians are stored."""
 
-import shutil
+import sys
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-import jgpso
 from experiments.peers import own, pages, runs, stored
-from experiments.peers.suites import coco, plain
-from experiments.peers.suites.task import DATA, Task
+from experiments.peers.optimisers import PEERS
+from experiments.peers.suites.case import DATA
 from experiments.publish import write
-from jgpso.reports.reporting import FLOOR, Results
+from jgpso.reports.results import FLOOR
+from jgpso.study.store import Folder
 
 MEDIANS = DATA / "medians.csv"
 FUNCTIONS = {"cec2013": 28, "bbob": 24}
@@ -29,15 +29,24 @@ class Comparison(NamedTuple):
     def problems(self) -> list[str]:
         return [f"{self.suite}-f{number + 1}" for number in range(FUNCTIONS[self.suite])]
 
-    def task(self, number: int, seed: int) -> Task:
-        """As is usual for bbob, each seed has another instance of the function."""
-        if self.suite == "cec2013":
-            return plain.cec2013(number, self.dim, self.budget)
-        return coco.bbob(number, self.dim, instance=seed + 1).task(self.budget, name=f"bbob-f{number}")
-
-    def jobs(self, name: str, seeds: int) -> list[runs.Job]:
-        numbers = range(1, FUNCTIONS[self.suite] + 1)
-        return [(name, self.task(number, seed), seed) for seed in range(seeds) for number in numbers]
+    def measure(
+        self, entry: dict[str, Any], seeds: int, out: Path, problems: list[str] | None = None, seed: int = 0
+    ) -> list[stored.Run]:
+        """As is usual for bbob, each run has another instance of the function."""
+        problems, instances = problems or self.problems, self.suite == "bbob"
+        named = {"name": problems} | ({"instance": list(range(1, seeds + 1))} if instances else {})
+        sizes = {"dim": self.dim, "budget": self.budget, "seed": seed}
+        runs.run_all({"algorithms": entry | {"repeats": 1 if instances else seeds}, "problems": named, **sizes}, out)
+        folder, found = Folder(out), []
+        for record in folder.records():
+            name, first = record["problem_name"], record["problem_settings"].get("instance", 1) - 1
+            if record["series"] == entry["label"] and name in problems and first < seeds:
+                results = zip(folder.best(record) - record["optimum"], folder.array(record, "seconds"), strict=True)
+                found += [
+                    stored.Run(record["algorithm"], name, self.budget, number, *result, runs.release(record))
+                    for number, result in enumerate(results, first)
+                ]
+        return found
 
 
 COMPARISONS = {
@@ -54,47 +63,32 @@ COMPARISONS = {
 }
 
 
-def peers_medians(name: str) -> pd.DataFrame:
-    """A peer that the file lacks is run, and added to it."""
-    plan, path, table = COMPARISONS[name], stored.own_file(f"{name}-peers"), pd.read_csv(MEDIANS)
+def run_peers(name: str) -> None:
+    """Those that the file lacks."""
+    plan, table = COMPARISONS[name], pd.read_csv(MEDIANS)
     for peer, seeds in plan.peers.items():
-        if not ((table["comparison"] == name) & (table["optimiser"] == peer)).any():
-            runs.run_peers(path, plan.jobs(peer, seeds))
-            found = _medians(stored.read(path).query("optimiser == @peer"), "error").rename("median").reset_index()
-            table = pd.concat([table, found.assign(comparison=name, optimiser=peer)])
-            table.to_csv(MEDIANS, index=False, float_format="%.3g")
-    return table[table["comparison"] == name].pivot(index="problem", columns="optimiser", values="median")
-
-
-def own_runs(name: str, seeds: int) -> pd.DataFrame:
-    """CEC2013 is written in JAX and so runs as a study. bbob goes through `minimize`."""
-    plan = COMPARISONS[name]
-    if plan.suite == "bbob":
-        own.run_own(stored.own_file(name), plan.jobs(own.SERIAL, seeds))
-        return stored.read(stored.own_file(name)).rename(columns={"error": "score"})
-    study = {"problems": plan.problems, "dim": [plan.dim], "budget": [plan.budget], "repeats": seeds, "seed": 0}
-    jgpso.run_study(study | {"algorithms": ["adaptive"]}, _study_folder(name), progress=True)
-    return Results(_study_folder(name)).runs
-
-
-def discard_study(name: str) -> None:
-    if _study_folder(name).exists():
-        shutil.rmtree(_study_folder(name))
+        if ((table["comparison"] == name) & (table["optimiser"] == peer)).any():
+            continue
+        if not PEERS[peer].installed:
+            print(f"{peer} is not installed, and is missing from {name}", file=sys.stderr)
+            continue
+        found = _medians(plan.measure(PEERS[peer].entry(peer), seeds, stored.RESULTS / f"{name}-peers"))
+        table = pd.concat([table, found.rename("median").reset_index().assign(comparison=name, optimiser=peer)])
+        table.to_csv(MEDIANS, index=False, float_format="%.3g")
 
 
 def compare(name: str, seeds: int | None = None) -> None:
-    plan = COMPARISONS[name]
-    ours = own_runs(name, seeds or plan.seeds)
-    medians = peers_medians(name).reindex(index=plan.problems, columns=list(plan.peers))
-    medians.insert(0, own.SERIAL, _medians(ours, "score"))
-    counts = pd.Series({own.SERIAL: len(ours) // len(plan.problems)} | plan.peers)
+    plan, theirs = COMPARISONS[name], pd.read_csv(MEDIANS).query("comparison == @name")
+    ours = plan.measure(own.entry(own.SERIAL), seeds or plan.seeds, stored.RESULTS / name)
+    stored.add(stored.own_file(name), ours)
+    medians = theirs.pivot(index="problem", columns="optimiser", values="median")
+    medians = medians.reindex(index=plan.problems, columns=list(plan.peers)).dropna(axis=1, how="all")
+    medians.insert(0, own.SERIAL, _medians(ours))
+    counts = pd.Series({own.SERIAL: seeds or plan.seeds} | plan.peers)
     overall = "Standings, by the median error", pages.standings(medians, counts), None
     write(f"peers/{name}", overall, pages.median_errors(medians, "Median error, floored at 1e-8"))
 
 
-def _medians(table: pd.DataFrame, column: str) -> pd.Series:
-    return table[column].clip(lower=FLOOR).groupby(table["problem"], sort=False).median()
-
-
-def _study_folder(name: str) -> Path:
-    return stored.own_file(name).with_suffix("")
+def _medians(found: list[stored.Run]) -> pd.Series:
+    table = pd.DataFrame(found)
+    return table["error"].clip(lower=FLOOR).groupby(table["problem"], sort=False).median()

@@ -1,9 +1,12 @@
-"""The benchmark's suites. Each is a list of tasks, of which a fixed third is held out from tuning."""
+"""The benchmark's suites. Each is a list of cases, of which a fixed third is held out from tuning.
+
+To add one, write a function that returns its cases, name it here, and give it peers in `plans.py`.
+"""
 
 import functools
 
 from experiments.peers.suites import constrained, fronts, labelled, noisy, plain
-from experiments.peers.suites.task import Task
+from experiments.peers.suites.case import Case
 
 MAKERS = {
     "few": plain.few,
@@ -18,13 +21,13 @@ MAKERS = {
 
 
 @functools.cache
-def tasks(suite: str) -> list[Task]:
+def cases(suite: str) -> list[Case]:
     return MAKERS[suite]()
 
 
-def held_out(suite: str) -> list[Task]:
-    return tasks(suite)[1::3]
+def held_out(suite: str) -> list[Case]:
+    return cases(suite)[1::3]
 
 
-def for_tuning(suite: str) -> list[Task]:
-    return [task for task in tasks(suite) if task not in held_out(suite)]
+def for_tuning(suite: str) -> list[Case]:
+    return [case for case in cases(suite) if case not in held_out(suite)]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, stats
 
-from experiments.peers.suites.task import Function, Task, above, fixed_rng, on_box
+from experiments.peers.suites.case import Case, Function, above, fixed_rng, on_box, on_cube
 
 
 class Classic(NamedTuple):
@@ -14,8 +14,9 @@ class Classic(NamedTuple):
     dim: int
     optimum: float
 
-    def task(self, budget: int, name: str = "") -> Task:
-        return Task(name or f"{self.name}-d{self.dim}", self.f, self.dim, budget, above(self.optimum))
+    def case(self, budget: int) -> Case:
+        task = on_cube(self.f, self.dim, optimum=self.optimum)
+        return Case(f"{self.name}-d{self.dim}", task, budget, above(self.optimum))
 
     def among(self, dim: int) -> "Classic":
         """The same, scattered among variables that do nothing."""

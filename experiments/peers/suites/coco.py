@@ -4,8 +4,8 @@ from typing import Any
 
 import cocoex
 
+from experiments.peers.suites.case import on_box
 from experiments.peers.suites.classics import Classic
-from experiments.peers.suites.task import on_box
 
 BOUND = 5.0
 

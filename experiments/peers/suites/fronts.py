@@ -9,7 +9,7 @@ from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
 from experiments.peers.suites import coco
-from experiments.peers.suites.task import Task, best_known, on_box
+from experiments.peers.suites.case import Case, best_known, on_box, on_cube
 
 REFERENCE = 1.1  # in each objective, where the front spans 0 to 1
 # bbob-biobj's function and dimension, the two bbob functions that it pairs, and the budget.
@@ -31,7 +31,7 @@ def _missing(ideal: np.ndarray, nadir: np.ndarray, best: float) -> Callable[[np.
     return lambda values: 1 - _volume(values, ideal, nadir) / best
 
 
-def _textbook(name: str, dim: int, objectives: int, budget: int) -> Task:
+def _textbook(name: str, dim: int, objectives: int, budget: int) -> Case:
     if name.startswith("zdt"):
         problem = get_problem(name, n_var=dim)
         front = problem.pareto_front(5000)
@@ -44,25 +44,26 @@ def _textbook(name: str, dim: int, objectives: int, budget: int) -> Task:
         front = moocore.filter_dominated(problem.evaluate(np.pad(grid, ((0, 0), (0, dim - objectives + 1)))))
     ideal, nadir = front.min(axis=0), front.max(axis=0)
     score = _missing(ideal, nadir, _volume(front, ideal, nadir))
-    f = on_box(problem.evaluate, problem.xl, problem.xu)
-    return Task(f"{name}-d{dim}-m{objectives}", f, dim, budget, score, objectives, floor=1e-4)
+    task = on_cube(on_box(problem.evaluate, problem.xl, problem.xu), dim, objectives=objectives)
+    return Case(f"{name}-d{dim}-m{objectives}", task, budget, score, floor=1e-4)
 
 
 def coco_name(number: int, dim: int) -> str:
     return f"bbob-biobj-f{number}-d{dim}"
 
 
-def _coco(number: int, dim: int, pair: tuple[int, int], budget: int) -> Task:
+def _coco(number: int, dim: int, pair: tuple[int, int], budget: int) -> Case:
     problem, name = coco.first_instance("bbob-biobj", number, dim), coco_name(number, dim)
     parts = [cocoex.BareProblem("bbob", part, dim, instance) for part, instance in zip(pair, (2, 4), strict=True)]
     ideal = np.array([part.best_value() for part in parts])
     # COCO's best known volume ends at the nadir point. The front touches both axes, so the margin is all dominated.
     best = best_known(name) + REFERENCE**2 - 1
     score = _missing(ideal, np.array(problem.largest_fvalues_of_interest), best)
-    return Task(name, on_box(problem, -coco.BOUND, coco.BOUND), dim, budget, score, objectives=2, floor=1e-4)
+    task = on_cube(on_box(problem, -coco.BOUND, coco.BOUND), dim, objectives=2)
+    return Case(name, task, budget, score, floor=1e-4)
 
 
-def objectives() -> list[Task]:
+def objectives() -> list[Case]:
     textbook = [(name, 5, 2, 60) for name in ("zdt1", "zdt2", "zdt3")]
     textbook += [("dtlz2", 5, 3, 60), ("dtlz7", 5, 3, 60), ("dtlz2", 5, 4, 60)]
     return [_textbook(*which) for which in textbook] + [_coco(*which) for which in COCO]

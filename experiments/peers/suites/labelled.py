@@ -6,14 +6,14 @@ import numpy as np
 from scipy import stats
 
 from experiments.peers.suites import real
-from experiments.peers.suites.task import Task, above, fixed_rng
+from experiments.peers.suites.case import Case, above, fixed_rng, on_cube
 
 # Real variables, the labels of each choice, and the budget.
 SIZES = ((2, (20,), 60), (4, (3, 4), 90), (5, (2, 2, 3, 4, 6), 150))
 EFFECTS = ("cost", "move", "interact")
 
 
-def _task(effect: str, reals: int, labels: tuple[int, ...], budget: int) -> Task:
+def _case(effect: str, reals: int, labels: tuple[int, ...], budget: int) -> Case:
     """A rotated bowl that is not quadratic. Labels add a cost; or also move its bottom; or do both, and pairs cost."""
     name = f"{effect}-r{reals}-c{len(labels)}"
     rng = fixed_rng(name)
@@ -35,10 +35,10 @@ def _task(effect: str, reals: int, labels: tuple[int, ...], budget: int) -> Task
         z = rotation @ (x[:reals] - centre - sum(move[index] for move, index in zip(moves, chosen, strict=True)))
         return float(costs[chosen] + steepness[chosen] * weights @ (np.expm1(2 * z) - 2 * z) / 2)
 
-    return Task(name, f, reals + len(labels), budget, above(costs.min()), labels=labels)
+    return Case(name, on_cube(f, reals, labels, optimum=costs.min()), budget, above(costs.min()))
 
 
-def labels() -> list[Task]:
+def labels() -> list[Case]:
     """The effects take turns, so that the held-out third has one of each."""
-    made = [_task(EFFECTS[(i + j) % 3], *size) for i, size in enumerate(SIZES) for j in range(3)]
-    return [*made, real.task("pipeline-tuning", 90)]
+    made = [_case(EFFECTS[(i + j) % 3], *size) for i, size in enumerate(SIZES) for j in range(3)]
+    return [*made, real.case("pipeline-tuning", 90)]

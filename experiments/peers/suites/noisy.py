@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 
 from experiments.peers.suites import coco
-from experiments.peers.suites.task import Task, fixed_rng
+from experiments.peers.suites.case import Case, fixed_rng
 
 BUDGETS = {2: 60, 5: 100, 10: 150}
 # Function, dimension and noise. Each of bbob's five groups meets each kind of noise.
@@ -18,7 +18,7 @@ PROBLEMS = (
 )  # fmt: skip
 
 
-def _task(number: int, dim: int, kind: str) -> Task:
+def _case(number: int, dim: int, kind: str) -> Case:
     function = coco.bbob(number, dim)
     sample = [function.f(u) for u in fixed_rng("noise").random((1000, dim))]
     # The functions' scales differ by many orders of magnitude, so the noise follows the error of a good random point.
@@ -28,9 +28,9 @@ def _task(number: int, dim: int, kind: str) -> Task:
         "multiplied": lambda value, rng: function.optimum + (value - function.optimum) * rng.lognormal(sigma=0.3),
         "heavy": lambda value, rng: value + scale / 2 * rng.standard_t(2),
     }
-    task = function.task(BUDGETS[dim])
-    return dataclasses.replace(task, name=f"{task.name}-{kind}", noise=noises[kind])
+    case = function.case(BUDGETS[dim])
+    return dataclasses.replace(case, name=f"{case.name}-{kind}", task=case.task.with_noise(noises[kind]))
 
 
-def noise() -> list[Task]:
-    return [_task(*problem) for problem in PROBLEMS]
+def noise() -> list[Case]:
+    return [_case(*problem) for problem in PROBLEMS]

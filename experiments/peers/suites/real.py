@@ -5,7 +5,7 @@ import functools
 import numpy as np
 from scipy import integrate, special, stats
 
-from experiments.peers.suites.task import Task, above, best_known
+from experiments.peers.suites.case import Case, above, best_known, on_cube
 
 # Thousands of pelts that the Hudson's Bay Company bought in each year from 1900 to 1920.
 HARES = [30, 47.2, 70.2, 77.4, 36.3, 20.6, 18.1, 21.4, 22, 25.4, 27.1, 40.3, 57, 76.6, 52.3, 19.5, 11.2, 7.6, 14.6, 16.2, 24.7]  # fmt: skip # noqa: E501
@@ -78,7 +78,6 @@ PROBLEMS = {
 }
 
 
-def task(name: str, budget: int) -> Task:
+def case(name: str, budget: int) -> Case:
     """The floor is high because the optimum is only the best that a long search found."""
-    f, reals, labels = PROBLEMS[name]
-    return Task(name, f, reals + len(labels), budget, above(best_known(name)), labels=labels, floor=1e-4)
+    return Case(name, on_cube(*PROBLEMS[name]), budget, above(best_known(name)), floor=1e-4)

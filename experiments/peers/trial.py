@@ -1,0 +1,129 @@
+"""`python -m experiments.peers.trial`: jgpso's side alone, to judge a change to an algorithm or to its settings.
+
+run OUT SUITE...     writes each run's error to OUT/SUITE.csv, and resumes from the study's folder OUT/SUITE
+compare BEFORE AFTER the mean logarithm of the error in AFTER less that in BEFORE, with its standard error
+"""
+
+import argparse
+import fnmatch
+import shutil
+import tomllib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from experiments.peers import own, plans, runs, stored, suites, whole
+from jgpso.reports.results import FLOOR
+
+NAMES = [*plans.PLANS, *whole.COMPARISONS]
+
+
+def chosen(suite: str, wanted: list[str]) -> list[str]:
+    """The suite's problems that are "tuning", "held-out" or match a pattern."""
+    if suite in whole.COMPARISONS:
+        names = whole.COMPARISONS[suite].problems
+    else:
+        names = [case.name for case in suites.cases(suite)]
+    parts = {"held-out": names[1::3], "tuning": [name for name in names if name not in names[1::3]]}
+    found = {name for each in wanted for name in parts.get(each) or fnmatch.filter(names, each)}
+    return [name for name in names if name in found]
+
+
+def run(out: Path, suite: str, problems: list[str], seeds: int, seed: int = 0, **settings: Any) -> None:
+    if suite in whole.COMPARISONS:
+        found = whole.COMPARISONS[suite].measure(own.entry(own.SERIAL, **settings), seeds, out / suite, problems, seed)
+    else:
+        cases = [case for case in suites.cases(suite) if case.name in problems]
+        found = runs.measure(own.entry(plans.PLANS[suite].own[0], **settings), cases, seeds, out / suite, seed)
+    stored.add(out / f"{suite}.csv", found)
+
+
+def log_errors(folder: Path, suite: str) -> dict[str, pd.DataFrame]:
+    """For each optimiser, with a row for each seed and a column for each problem."""
+    if suite in whole.COMPARISONS:
+        table = stored.read(folder / f"{suite}.csv")
+        table["score"] = table["error"].clip(lower=FLOOR)
+    else:
+        table = stored.runs(suite, folder / f"{suite}.csv")
+    groups = table.groupby("optimiser", sort=False)
+    return {name: np.log(each.pivot(index="seed", columns="problem", values="score")) for name, each in groups}
+
+
+def difference(before: pd.DataFrame, after: pd.DataFrame) -> tuple[float, float]:
+    """The mean of `after` less that of `before`, and its standard error.
+
+    One seed's runs on different problems share their first sample, so the unit is a seed's mean over the problems.
+    Equal sets of seeds are paired.
+    """
+    old, new = (table.dropna().mean(axis=1) for table in (before, after))
+    error = (new - old).sem() if old.index.equals(new.index) else np.hypot(old.sem(), new.sem())
+    return new.mean() - old.mean(), error
+
+
+def compare(before: Path, after: Path, names: list[str], wanted: list[str], each: bool = False) -> pd.DataFrame:
+    """Every optimiser of `after` against the first of `before`, on the problems that both have. Below 0 is better."""
+    rows = []
+    for suite in names:
+        olds, news = log_errors(before, suite), log_errors(after, suite)
+        for old, (name, new) in ((old, item) for old in list(olds.values())[:1] for item in news.items()):
+            shared = [problem for problem in chosen(suite, wanted) if problem in old and problem in new]
+            groups = ({f"  {problem}": [problem] for problem in shared} if each else {}) | {suite: shared}
+            for title, problems in groups.items() if shared else ():
+                seeds = f"{len(old[problems].dropna())}, {len(new[problems].dropna())}"
+                rows.append((title, name, len(problems), seeds, *difference(old[problems], new[problems])))
+    table = pd.DataFrame(rows, columns=["suite", "optimiser", "problems", "seeds", "log ratio", "standard error"])
+    serial = table[table["suite"].isin(names)].replace(own.ASYNCHRONOUS, own.SERIAL)
+    for name, group in serial.groupby("optimiser", sort=False):
+        if len(group) > 1:
+            overall = group["log ratio"].mean(), np.linalg.norm(group["standard error"]) / len(group)
+            table.loc[len(table)] = ["mean of the suites", name, group["problems"].sum(), "", *overall]
+    return table.assign(ratio=np.exp(table["log ratio"].astype(float)))
+
+
+def _setting(text: str) -> tuple[str, Any]:
+    name, _, value = text.partition("=")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    commands = parser.add_subparsers(dest="command", required=True)
+    running, comparing = commands.add_parser("run"), commands.add_parser("compare")
+    running.add_argument("out", type=Path)
+    running.add_argument("suites", nargs="+", choices=NAMES)
+    running.add_argument("--seeds", type=int, default=20, help="how many runs on each problem")
+    running.add_argument("--seed", type=int, default=0, help="the study's seed: another gives other runs")
+    running.add_argument("--set", type=_setting, nargs="+", default=[], metavar="NAME=VALUE", help="as in a study file")
+    running.add_argument("--afresh", action="store_true", help="discard the suite's runs first")
+    comparing.add_argument("before", type=Path)
+    comparing.add_argument("after", type=Path)
+    comparing.add_argument("--each", action="store_true", help="also a row for each problem")
+    for command in (running, comparing):
+        command.add_argument("--problems", nargs="+", default=["*"], help="tuning, held-out, or patterns of names")
+    return parser
+
+
+def main() -> None:
+    given = (parser := _parser()).parse_args()
+    if given.command == "compare":
+        names = [name for name in NAMES if all((f / f"{name}.csv").exists() for f in (given.before, given.after))]
+        if (table := compare(given.before, given.after, names, given.problems, given.each)).empty:
+            parser.error(f"{given.before} and {given.after} have no problem in common")
+        print(table.to_string(index=False, float_format="{:.2f}".format))
+        return
+    for suite in given.suites:
+        if not (problems := chosen(suite, given.problems)):
+            parser.error(f"no problem of {suite} matches {given.problems}")
+        if given.afresh:
+            shutil.rmtree(given.out / suite, ignore_errors=True)
+            (given.out / f"{suite}.csv").unlink(missing_ok=True)
+        run(given.out, suite, problems, given.seeds, given.seed, **dict(given.set))
+
+
+if __name__ == "__main__":
+    main()
