@@ -38,6 +38,10 @@ class Evaluations(NamedTuple):
         """Its one NaN stands for all outputs."""
         return cls.of(x[None], np.full((1, 1), math.nan), errors=[error[:500]])
 
+    @property
+    def has_residuals(self) -> np.ndarray:
+        return np.array([entry is not None for entry in self.residuals], bool)
+
     def only(self, rows: Any) -> "Evaluations":
         return Evaluations(*(column[rows] for column in self))
 

@@ -4,7 +4,7 @@ import contextlib
 import functools
 import os
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -17,11 +17,12 @@ from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.progress import bar
 from jgpso.blackbox.engine.results import INTERRUPTED
-from jgpso.blackbox.engine.runs import Run
+from jgpso.blackbox.engine.runs import Run, Watch
 from jgpso.blackbox.engine.stopping import Stopping
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage import journal
+from jgpso.blackbox.storage.known import paths
 from jgpso.blackbox.workers import evaluation, objective
 from jgpso.blackbox.workers.sending import Call
 from jgpso.support import checks
@@ -36,7 +37,10 @@ def minimize(
     algorithm: Algorithm | str = table.DEFAULT,
     args: Any = (),
     x0: Any = None,
+    spread: float | None = None,
     known: Any = None,
+    defaults: Mapping[str, Any] | None = None,
+    residuals: bool = False,
     objectives: Any = 1,
     outcome_constraints: Any = 0,
     constraints: Any = (),
@@ -55,15 +59,24 @@ def minimize(
     """Minimise an ordinary Python function in at most `budget` calls.
 
     Args:
-        f: Called as `f(x, *args)` with a NumPy vector, or as `f(*args, **x)` if `bounds` is a dict. It returns the
-            objectives and then the outcome constraints, or a mapping with their names. NaN and ±inf mark a failed
-            point.
-        bounds: A list or dict with a `(low, high)` pair, a `Real`, an `Integer` or a `Choice` for each variable, or a
-            `scipy.optimize.Bounds`.
+        f: Called as `f(x, *args)` with a NumPy vector, or as `f(*args, **x)` if `bounds` is a dict. An inactive
+            variable is left out of those keywords. It returns the objectives and then the outcome constraints, or a
+            mapping with their names, or with `residuals` an array. NaN and ±inf mark a failed point.
+        bounds: A list or dict with a `(low, high)` pair, a `Real`, an `Integer`, `Levels` or a `Choice` for each
+            variable, or a `scipy.optimize.Bounds`.
+        budget: The most calls of f. A space with fewer points ends the run early.
+        seed: A whole number from 0. The same seed gives the same points.
         algorithm: A name, or the result of `jgpso.algorithm`.
-        x0: A point to evaluate first.
-        known: Earlier evaluations: `(xs, values)`, a table such as `history` gives, or a journal's path. They guide
-            the search and cost no budget.
+        args: More arguments for f.
+        x0: A point to evaluate first, as a vector or by name.
+        spread: Says that `x0` is a good guess. The first sample lies within about this share of each range of it,
+            and the search may then go anywhere. With `residuals` and `x0` it is 0.1 by default.
+        known: Earlier evaluations: `(xs, values)`, a table such as `history` gives, the path of a journal, a job's
+            folder or a CSV file, or a list of paths and tables. They guide the search and cost no budget.
+        defaults: By name, the value that a variable had in the rows of `known` that lack it.
+        residuals: True if f returns the model less the data, as an array of any shape. Their sum of squares is
+            minimised, in far fewer calls than if f returned it. Not with `objectives`, `outcome_constraints` or
+            `noise`.
         objectives: How many f returns, or a dict that gives "min" or "max" for each name.
         outcome_constraints: How many f returns, each met at or below 0, or a dict of `(low, high)` for each name.
         constraints: Cheap functions of the vector, in SciPy's forms. f is never called where one is broken.
@@ -71,21 +84,42 @@ def minimize(
         target: Stop after the batch that finds a feasible value this good.
         max_time: Start no evaluation after this many seconds.
         patience: Stop after this many evaluations without an improvement.
-        callback: Gets the result so far after each batch. It stops the run by returning True or raising
-            `StopIteration`.
+        callback: Gets the result so far after each batch, without `covariance` and `x_sd`. It stops the run by
+            returning True or raising `StopIteration`.
         progress: Whether to show a progress bar.
         on_error: "raise" lets an exception in f, or a worker's death, come through. "skip" records a failed point.
-        workers: A number of local processes, or any `concurrent.futures.Executor`. They change no result.
+        workers: A number of local processes, or any `concurrent.futures.Executor`. They change no result of an f
+            that keeps no state.
         asynchronous: Give a free worker a point at once, and judge each value as a batch of its own. The run then
             depends on the order of arrival. For an executor, the number of points that run at once.
         timeout: End an evaluation after this many seconds, and record a failed point.
         checkpoint: A file that gets each value as soon as it is known. The same call resumes from it.
 
     Returns:
-        An `OptimizeResult` with `x`, `fun`, `nfev`, `success` and `message`, and all new evaluations in `xs` and
-        `funs`. With named variables, `params` is `x` as a dict. Constraints add `maxcv` and `outcomes`, and noise adds
-        `fun_sd`. With several objectives, `x` and `fun` have a row for each point of the front. An exception that ends
-        the run has the result so far as its attribute `jgpso_result`.
+        A `scipy.optimize.OptimizeResult`. A field that the problem has no use for is left out.
+
+        x, fun: The best feasible point and its value. With several objectives, a row for each point of the front.
+        params, names: With named variables, `x` as a dict, and their order in a vector.
+        success, message: Whether there is such a point, and why the run ended.
+        status: 0; 1 without a finite value; 2 after an exception; 3 without a feasible point; 99 if the callback
+            stopped the run.
+        nfev, nit: The numbers of evaluations and of batches.
+        xs, funs: All evaluations but the known ones, in the order asked. `jgpso.history` makes a table of them.
+        maxcv, feasible, outcomes: With constraints, the largest violation at `x`, and for each evaluation whether it
+            met them all and its constrained outputs.
+        fun_sd: With `noise`, the standard deviation of `fun`, which is then an estimate of the true value.
+        residuals, covariance, x_sd: With `residuals`, those at `x`, and the covariance and standard deviations of `x`
+            as `scipy.optimize.curve_fit` gives them. They cost no further calls, and are NaN for a variable that is
+            discrete, on a bound, or not determined by the data or the evaluations.
+        bounds, labels, objectives, outcome_constraints: The problem as it was read.
+
+        An exception that ends the run has the result so far as its attribute `jgpso_result`.
+
+    Examples:
+        >>> import jgpso
+        >>> result = jgpso.minimize(lambda a, b: (a - 1) ** 2 + b, {"a": (-5, 5), "b": jgpso.Integer(2, 9)}, budget=40)
+        >>> round(result.params["a"], 2), result.params["b"]
+        (1.0, 2)
     """
     return run(**locals())
 
@@ -97,11 +131,12 @@ def run(
     seed: int = 0,
     started: Any = (),
     logged: bool = False,
+    watch: Watch | None = None,
     **given: Any,
 ) -> Any:
     """`minimize`, which first finishes the points that an earlier process has `started` and the journal lacks.
 
-    If `logged`, progress that goes to a file is a line for each value.
+    If `logged`, progress that goes to a file is a line for each value. `watch` is as for `Run`.
     """
     began, keywords = time.monotonic(), minimize.__kwdefaults__ | given  # type: ignore[operator]
 
@@ -112,26 +147,21 @@ def run(
         raise TypeError(f"f must be callable; got {f!r}")
     skip = checks.one_of("on_error", keywords["on_error"], ("raise", "skip")) == "skip"
     _check_apart(*picked("known", "checkpoint"))
-    spec = Specification(bounds, *picked("objectives", "outcome_constraints", "constraints", "noise"))
-    campaign = Campaign(spec, budget, seed, *picked("algorithm", "x0", "known"))
+    spec = Specification(bounds, *picked("objectives", "outcome_constraints", "constraints", "noise", "residuals"))
+    campaign = Campaign(spec, budget, seed, *picked("algorithm", "x0", "known", "spread", "defaults"))
     stopping = Stopping(campaign, began, *picked("target", "callback", "max_time", "patience"))
     call_at = functools.partial(_call_at, f, keywords["args"], spec, skip)
     checkpoint, shown = keywords["checkpoint"], bool(keywords["progress"])
-    workers, asynchronous, timeout = picked("workers", "asynchronous", "timeout")
+    parallel = *picked("workers", "asynchronous", "timeout"), skip, bool(spec.noise)
     with contextlib.ExitStack() as stack:
-        evaluate = stack.enter_context(
-            evaluation.opened(call_at, workers, asynchronous, timeout, skip, bool(spec.noise))
-        )
-        log = (
-            None
-            if checkpoint is None
-            else stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs, spec.noise))
-        )
-        held = 0 if log is None else len(getattr(log, "held", log).xs)
+        evaluate, log = stack.enter_context(evaluation.opened(call_at, *parallel)), None
+        if checkpoint is not None:
+            log = stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs, spec.noise))
+        held = 0 if log is None else len(log.held.xs)
         show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
-        loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started))
+        loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started), watch)
         try:
-            loop.asynchronously() if asynchronous else loop.in_batches()
+            loop.asynchronously() if keywords["asynchronous"] else loop.in_batches()
         except BaseException as error:
             with contextlib.suppress(AttributeError):  # some exceptions take no attributes
                 error.jgpso_result = loop.result(  # type: ignore[attr-defined]
@@ -147,6 +177,8 @@ def _call_at(f: Callable[..., Any], args: Any, spec: Specification, skip: bool, 
 
 
 def _check_apart(known: Any, checkpoint: Any) -> None:
-    are_paths = isinstance(known, str | os.PathLike) and isinstance(checkpoint, str | os.PathLike)
-    if are_paths and Path(known).expanduser().resolve() == Path(checkpoint).expanduser().resolve():
-        raise ValueError(f"known and checkpoint are both {known}; checkpoint alone resumes from it")
+    if not isinstance(checkpoint, str | os.PathLike):
+        return
+    for path in paths(known):
+        if path.resolve() == Path(checkpoint).expanduser().resolve():
+            raise ValueError(f"known and checkpoint are both {path}; checkpoint alone resumes from it")

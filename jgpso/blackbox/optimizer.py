@@ -1,5 +1,8 @@
 """Ask and tell, for users who run the evaluations themselves."""
 
+import math
+import warnings
+from collections.abc import Mapping
 from typing import Any
 
 import cloudpickle
@@ -9,23 +12,55 @@ from scipy.optimize import OptimizeResult
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
+from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.constraints import from_stored
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Label, from_description
 from jgpso.support import checks
+from jgpso.support.warning import warn
 
-PICKLE_VERSION = 2
+PICKLE_VERSION = 3
 
+_COARSEST_ROUNDING = 0.5  # of each range
+
+# Points and values, and from version 3 perhaps a list of residuals.
+_Stored = tuple[Any, ...]
 # A tell, or None for a new batch. From version 2 also {"ask": n} and {"expect": xs}.
-_Call = tuple[np.ndarray, np.ndarray] | dict[str, Any] | None
+_Call = _Stored | dict[str, Any] | None
 
 
 class Optimizer:
     """`ask` for points, evaluate them in any way, and `tell` their values, until `ask` returns none.
 
-    The keywords are those of `minimize`. It can be pickled at any point.
+    It can be pickled at any point. `help(jgpso.minimize)` has the fields of the result.
+
+    Args:
+        bounds: A list or dict with a `(low, high)` pair, a `Real`, an `Integer`, `Levels` or a `Choice` for each
+            variable, or a `scipy.optimize.Bounds`.
+        budget: How many points there are to ask for.
+        seed: A whole number from 0. The same seed and values give the same points.
+        algorithm: A name, or the result of `jgpso.algorithm`.
+        x0: The first point to be asked for, as a vector or by name.
+        spread: Says that `x0` is a good guess. The first sample lies within about this share of each range of it.
+            With `residuals` and `x0` it is 0.1 by default.
+        known: Earlier evaluations: `(xs, values)`, a table such as `history` gives, the path of a journal, a job's
+            folder or a CSV file, or a list of paths and tables. They guide the search and cost no budget.
+        defaults: By name, the value that a variable had in the rows of `known` that lack it.
+        residuals: True if each point's value is an array of residuals, whose sum of squares is minimised.
+        objectives: How many a point has, or a dict that gives "min" or "max" for each name.
+        outcome_constraints: How many follow them, each met at or below 0, or a dict of `(low, high)` for each name.
+        constraints: Cheap functions of the vector, in SciPy's forms. No point that breaks one is asked for.
+        noise: True if the values are noisy, or the standard deviation of the objectives.
+
+    Examples:
+        >>> import jgpso
+        >>> optimizer = jgpso.Optimizer([(-5, 5), (1, 3)], budget=40)
+        >>> while len(xs := optimizer.ask()):
+        ...     optimizer.tell(xs, (xs**2).sum(axis=1))
+        >>> round(optimizer.result().fun, 2)
+        1.0
     """
 
     def __init__(
@@ -36,46 +71,58 @@ class Optimizer:
         *,
         algorithm: Algorithm | str = table.DEFAULT,
         x0: Any = None,
+        spread: float | None = None,
         known: Any = None,
+        defaults: Mapping[str, Any] | None = None,
+        residuals: bool = False,
         objectives: Any = 1,
         outcome_constraints: Any = 0,
         constraints: Any = (),
         noise: bool | float = False,
     ) -> None:
-        self._spec = Specification(bounds, objectives, outcome_constraints, constraints, noise)
-        self._campaign, self._algorithm = Campaign(self._spec, budget, seed, algorithm, x0, known), algorithm
+        self._spec = Specification(bounds, objectives, outcome_constraints, constraints, noise, residuals)
+        self._campaign = Campaign(self._spec, budget, seed, algorithm, x0, known, spread, defaults)
+        self._algorithm = algorithm
         self._calls: list[_Call] = []
-        self._in_batches = True  # whether the last ask was without a number
+        self._last_asked: int | None = None  # how many points the last ask gave, if it had a number
+        self._strays = 0  # told points that answered none, though some were awaited
+        self._said: set[str] = set()
 
     def ask(self, n: int | None = None) -> np.ndarray:
-        """Points as rows, in which a label is its index.
+        """Points as rows, in which a label is its index and an inactive variable is NaN.
 
         Without `n`, the points that still lack a value, or a new batch once all have one. With `n`, that many new
-        points, whatever is still awaited; fewer only at the end of the budget.
+        points, whatever is still awaited; fewer only at the end of the budget, or of a small space.
         """
         batches, n = self._campaign.batches, None if n is None else checks.whole("n", n, 0)
         xs = self._campaign.batch() if n is None else self._campaign.more(n)
-        if n is not None or not self._in_batches:
+        if n is not None or self._last_asked is not None:
             self._calls.append({"ask": n})
         elif self._campaign.batches > batches:
             self._calls.append(None)
-        self._in_batches = n is None
+        self._last_asked = None if n is None else len(xs)
+        if n and not len(xs) and self._strays and (awaited := len(self._campaign.awaited())):
+            self._say_once(
+                "strays",
+                f"the rest of the budget is held by {awaited} points that still lack a value, and {self._strays} told "
+                "points were too far from any asked one to stand for it. ask() without a number gives those awaited",
+            )
         return xs
 
     def tell(self, xs: Any, values: Any) -> None:
         """Record values, in any order and in any parts. NaN and ±inf mean a failed evaluation.
 
-        Both arguments may be arrays, or mappings or tables by name. A point that is plainly an awaited one, rounded
-        for example, stands for it. After `ask()`, so do any points if there are exactly as many as are awaited. Other
-        points are used too, and count toward the budget.
+        Both arguments may be arrays, or mappings or tables by name. With `residuals`, `values` has an array for each
+        point. A point that is plainly an awaited one, rounded for example, stands for it. After `ask()`, so do any
+        points if there are exactly as many as are awaited. Other points are used too, and count toward the budget.
         """
-        told = self._spec.read("xs", xs, "values", values)
-        standing_in = self._in_batches and len(told.xs) == len(self._campaign.awaited())
-        rows = self._campaign.ledger.matches(told.xs, standing_in)
-        self._tell(self._unrounded(told, rows), rows)
+        self._take(self._spec.read("xs", xs, "values", values))
 
     def params(self, xs: Any) -> list[dict[str, Label]]:
-        """A dict for each point, with labels and Python integers. Variables without names are x0, x1 and so on."""
+        """A dict for each point, with labels and Python integers, and without its inactive variables.
+
+        Variables without names are x0, x1 and so on.
+        """
         return [self._spec.space.keywords(x) for x in points.read(self._spec.space, "xs", xs)]
 
     def result(self) -> OptimizeResult:
@@ -87,32 +134,66 @@ class Optimizer:
         spec, campaign = self._spec, self._campaign
         algorithm = self._algorithm if isinstance(self._algorithm, str) else cloudpickle.dumps(self._algorithm)
         arguments: dict[str, Any] = {"budget": campaign.budget, "seed": campaign.seed, "x0": campaign.x0}
-        arguments |= {"known": _as_pair(campaign.known)}
+        arguments |= {"known": _stored(campaign.known)}
         state = {"variables": spec.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
         plain = spec.space.plain and spec.outputs.plain and spec.noise is False and not spec.constraints
-        if plain and not self._has_streamed(self._calls):
+        newer = {"spread": campaign.spread, "residuals": spec.outputs.residuals}
+        version = max(spec.space.version, 3 if any(newer.values()) else 2)
+        if plain and version < 3 and not self._has_streamed(self._calls):
             return {"version": 1, "arguments": arguments, **state}
-        arguments |= spec.outputs.arguments | {"noise": spec.noise}
+        arguments |= spec.outputs.arguments | {"noise": spec.noise} | (newer if version > 2 else {})
         added = {"constraints": spec.constraints.stored(), "awaited": campaign.awaited()}
-        return {"version": 2, "arguments": arguments, **state, **added}
+        return {"version": version, "arguments": arguments, **state, **added}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise ValueError(f"this Optimizer has format version {state['version']}; upgrade jgpso to read it")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # each was given when the call was first made
+            self._restore(state)
+
+    def _restore(self, state: dict[str, Any]) -> None:
         algorithm = state["algorithm"] if isinstance(state["algorithm"], str) else cloudpickle.loads(state["algorithm"])
         constraints = from_stored(state["constraints"]) if "constraints" in state else ()
         bounds, calls = from_description(state["variables"]), state["calls"]
         arguments = {"algorithm": algorithm, "constraints": constraints, **state["arguments"]}
+        arguments["known"] = _restored(arguments["known"])
         Optimizer.__init__(self, bounds, **arguments)
         streamed = self._has_streamed(calls)
-        if self._replay(calls) and (not streamed or np.array_equal(self._campaign.awaited(), state["awaited"])):
+        fits = self._replay(calls)
+        if fits and (not streamed or np.array_equal(self._campaign.awaited(), state["awaited"], equal_nan=True)):
             return
         Optimizer.__init__(self, bounds, **arguments)
         tells = [call for call in calls if isinstance(call, tuple)]
         if streamed:
             self._replay([*tells, {"expect": state["awaited"]}, {"ask": 0}])
         else:
-            self._relearn(*map(np.concatenate, zip(*tells, strict=True)))
+            self._relearn(self._spec.checked(Evaluations.then(*map(_restored, tells))))
+
+    def _take(self, given: Evaluations) -> None:
+        awaited, count = len(self._campaign.awaited()), len(given.xs)
+        if self._last_asked is None:
+            reach = math.inf if count == awaited else 0
+        else:  # as many as were asked for are those, however they were rounded
+            reach = _COARSEST_ROUNDING if count in (awaited, self._last_asked) else 0
+        rows = self._campaign.ledger.matches(given.xs, reach)
+        self._tell(told := self._unrounded(given, rows), rows)
+        self._strays += rows.count(None) if awaited else 0
+        gaps = np.abs(self._spec.space.shares(told.xs) - self._spec.space.shares(given.xs))
+        if moved := np.sum(gaps.max(axis=1) > points.SAME):
+            self._say_once(
+                "moved",
+                f"{moved} of {count} points in xs were rounded past a constraint. Such points are recorded as they "
+                "were asked for",
+            )
+        if "misfits" not in self._said and told.breach.any():
+            self._said.add("misfits")
+            warn_of_misfits(self._spec, told, "xs")
+
+    def _say_once(self, topic: str, message: str) -> None:
+        if topic not in self._said:
+            self._said.add(topic)
+            warn(message)
 
     def _unrounded(self, told: Evaluations, rows: list[int | None]) -> Evaluations:
         """A point that was rounded past a cheap constraint counts as the one that was asked, as at a bound."""
@@ -122,11 +203,11 @@ class Optimizer:
         for i, row in ((i, row) for i, row in enumerate(rows) if row is not None and told.breach[i] > 0):
             (asked,) = self._campaign.ledger.at([row]).xs
             xs[i] = asked if points.is_rounded(self._spec.space, xs[i], asked) else xs[i]
-        return self._spec.evaluations(xs, told.values)
+        return self._spec.checked(told._replace(xs=xs))
 
     def _tell(self, told: Evaluations, rows: list[int | None]) -> None:
         self._campaign.tell(told, rows)
-        self._calls.append(_as_pair(told))
+        self._calls.append(_stored(told))
 
     @staticmethod
     def _has_streamed(calls: list[_Call]) -> bool:
@@ -136,7 +217,7 @@ class Optimizer:
         """Whether the calls still fit. Another release or machine may ask for other points than they answer."""
         for call in calls:
             if isinstance(call, tuple):
-                self.tell(*call)
+                self._take(self._spec.checked(_restored(call)))
             elif call is None:
                 if len(self._campaign.awaited()):
                     return False
@@ -148,15 +229,20 @@ class Optimizer:
                 self._calls.append(call)
         return True
 
-    def _relearn(self, xs: np.ndarray, values: np.ndarray) -> None:
+    def _relearn(self, left: Evaluations) -> None:
         """The evaluations stand in for whole batches, so that the search gets as far as it was."""
-        while len(xs):
-            count = len(self.ask()) or len(xs)
-            told = self._spec.read("xs", xs[:count], "values", values[:count])
+        while len(left.xs):
+            count = len(self.ask()) or len(left.xs)
+            told, left = left.only(slice(count)), left.only(slice(count, None))
             self._tell(told, [*self._campaign.ledger.awaited, *[None] * count][: len(told.xs)])
-            xs, values = xs[count:], values[count:]
 
 
-def _as_pair(evaluations: Evaluations) -> tuple[np.ndarray, np.ndarray]:
+def _stored(evaluations: Evaluations) -> _Stored:
     xs, values = evaluations.xs, evaluations.values
-    return xs, values[:, 0] if values.shape[1] == 1 else values
+    pair = xs, values[:, 0] if values.shape[1] == 1 else values
+    return (*pair, list(evaluations.residuals)) if evaluations.has_residuals.any() else pair
+
+
+def _restored(stored: _Stored) -> Evaluations:
+    xs, values, *residuals = stored
+    return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, *residuals)

@@ -62,10 +62,12 @@ def _clipped(space: Space, x0: Any) -> Any:
     """`basinhopping` steps to anywhere. What is no vector of the right size is left for `minimize` to refuse."""
     if np.shape(x0) != space.low.shape:
         return x0
-    inside = np.clip(x0, space.low, space.high)
+    inside = space.nearest(np.asarray(x0, float))
     if np.any((x0 < space.low) | (x0 > space.high)):
         warnings.warn(f"x0 {x0} is outside the bounds; it was clipped to {inside}", OptimizeWarning, stacklevel=4)
-    return np.where(space.is_whole, np.round(inside), inside)
+    elif not np.array_equal(x0, inside, equal_nan=True):
+        warnings.warn(f"x0 {x0} is off a variable's grid; it was rounded to {inside}", OptimizeWarning, stacklevel=4)
+    return inside
 
 
 def _adapted(callback: Callable[..., Any]) -> Callable[[OptimizeResult], None]:

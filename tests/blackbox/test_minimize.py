@@ -219,7 +219,7 @@ def test_the_search_computes_on_the_cpu_and_leaves_the_default_device_to_f():
 def test_a_second_call_compiles_nothing(compilations):
     jgpso.minimize(bowl, BOX, 100)
     with compilations() as compiled:
-        jgpso.minimize(lambda x: x.sum(), [(0, 5), Integer(0, 99), Real(1, 9, log=True)], 130, seed=7)
+        jgpso.minimize(lambda x: x.sum(), [(0, 5), Integer(0, 9999), Real(1, 9, log=True)], 130, seed=7)
     assert compiled == []
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from jgpso.blackbox.engine.arithmetic import scope
 from jgpso.blackbox.engine.repeats import mean_and_deviation
-from jgpso.blackbox.space.specification import Evaluations, Specification
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
@@ -69,7 +70,7 @@ class Judge:
             means, deviations, trusted, fit = Program(_verdict)(kind, archive, fit)
             means, deviations = np.asarray(means), np.asarray(deviations)
         self._fit = fit if warm else self._fit
-        rows = [int(trusted)] if objectives == 1 else np.unique(usable.xs, axis=0, return_index=True)[1]
+        rows = [int(trusted)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
         violations = means[rows, objectives:].max(axis=1, initial=0)
         if np.isfinite(usable.values).all(axis=1).sum() < _FEWEST_FOR_A_MODEL:
             deviations = np.full_like(deviations, spec.stated_noise or np.inf)

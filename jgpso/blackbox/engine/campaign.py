@@ -5,38 +5,56 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from jgpso import loop
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine import best, results
 from jgpso.blackbox.engine.ledger import Ledger
+from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.engine.novelty import Novelty
 from jgpso.blackbox.engine.proposer import Origin, Proposal, Proposer, Source
 from jgpso.blackbox.engine.repeats import Repeats
-from jgpso.blackbox.engine.search import Search
+from jgpso.blackbox.engine.search import Guess, Search
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.repair import Repair
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage.known import read_known
 from jgpso.support import checks
+from jgpso.support.limits import MAX_BUDGET
 from jgpso.support.warning import warn
+
+_SPREAD_OF_A_FIT = 0.1
 
 
 class Campaign:
     """`Optimizer` and `minimize` are both thin layers on this. Past the constructor it takes checked arrays."""
 
     def __init__(
-        self, spec: Specification, budget: Any, seed: Any, algorithm: Algorithm | str, x0: Any, known: Any
+        self,
+        spec: Specification,
+        budget: Any,
+        seed: Any,
+        algorithm: Algorithm | str,
+        x0: Any = None,
+        known: Any = None,
+        spread: Any = None,
+        defaults: Any = None,
     ) -> None:
         self.spec, region = spec, spec.region
-        self.budget = checks.whole("budget", budget, 1, loop.MAX_BUDGET)
+        self.budget = checks.whole("budget", budget, 1, MAX_BUDGET)
         self.seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
-        self.x0, self.known = None if x0 is None else points.read_one(spec.space, "x0", x0), read_known(spec, known)
-        search = Search(algorithm, spec.kind(with_cheap=True), region.cube.dim, self.budget, self.seed)
-        self._proposer = Proposer(search, spec.outputs.objectives)
-        self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
+        self.x0 = None if x0 is None else points.read_one(spec.space, "x0", x0)
+        self.spread = _checked_spread(spread, x0)
+        self.known = spec.checked(known) if isinstance(known, Evaluations) else read_known(spec, known, defaults)
         self.eligible_known = self.known.only(self.known.breach == 0)
+        search = Search(algorithm, spec, self.budget, self.seed, len(self.known.xs))
+        self._proposer = Proposer(search, spec)
+        self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
+        self.check(self.known, "known")
+        guides = self.known.only(spec.can_guide(self.known))
+        warn_of_misfits(spec, self.known, "known")
+        if search.hears_residuals:
+            guides = self._without_bare_sums(guides)
 
         hints = [*([] if self.x0 is None else [region.towards(self.x0)]), *region.to_unit(self.eligible_known.xs)]
         self._repair = Repair(region, self.seed, hints)
@@ -44,11 +62,13 @@ class Campaign:
         if self.x0 is not None and spec.constraints.violation(self.x0) > 0:
             given, self.x0 = self.x0, region.from_unit(self._repair.nearest(hints[0]))
             warn(f"x0 {given.tolist()} breaks constraints; it was moved to {self.x0.tolist()}")
+        if self.x0 is not None and (self.spread or spec.outputs.residuals):
+            search.guess = Guess(region.to_unit(self.x0), self.spread or _SPREAD_OF_A_FIT)
+        self._starts_near = search.guess is not None
 
         self._judge = best.Judge(spec, self.budget + len(self.eligible_known.xs))
         self._repeats = Repeats(self.budget if spec.noise and spec.outputs.objectives == 1 else 0)
         self._until = self.budget  # where the next or the present series of repeats ends
-        guides = self.known.only(spec.in_cube(self.known))
         self._guides = len(guides.xs)
         self._hear(guides, [Origin()] * self._guides, are_new=False)
 
@@ -104,10 +124,21 @@ class Campaign:
             self.ledger.expect(x, Origin())
             self._novelty.add(x)
 
+    def check(self, told: Evaluations, source: str) -> None:
+        """The first residuals fix their number. Nothing else changes, so a refusal loses no earlier evaluation."""
+        if not self.spec.outputs.residuals or not (counts := [r.size for r in told.residuals if r is not None]):
+            return
+        expected = self._proposer.residual_count or counts[0]
+        for count in (count for count in counts if count != expected):
+            raise ValueError(f"{source} must give one number of residuals; got {count}, after {expected} before")
+        if self._proposer.residual_count is None:
+            self._proposer.expect_residuals(expected)
+
     def tell(self, told: Evaluations, rows: list[int | None]) -> list[int]:
         """`rows` are the awaited rows that the points answer, or None. Returns the rows that they now have."""
+        self.check(told, "values")
         taken = [self.ledger.expect(x, Origin()) if row is None else row for x, row in zip(told.xs, rows, strict=True)]
-        self._hear(told, [self.ledger.answer(row, told.only(i)) for i, row in enumerate(taken)])
+        self._hear(told, [self.ledger.answer(row, told.only(slice(i, i + 1))) for i, row in enumerate(taken)])
         return taken
 
     def resume(self, told: Evaluations) -> list[int]:
@@ -143,19 +174,35 @@ class Campaign:
         repeats, candidates = self._repeats, self.eligible_known.then(self.ledger.told())
         if not self._noisy:
             return best.as_seen(self.spec, candidates)
-        if repeats.point is not None and len(repeats.measured) > 1:
-            return best.as_measured(self.spec, repeats.point, repeats.measured, candidates)
-        return self._judge.best(candidates, warm)
+        if repeats.point is None or len(repeats.measured) < 2:
+            return self._judge.best(candidates, warm)
+        measured = best.as_measured(self.spec, repeats.point, repeats.measured, candidates)
+        if not repeats.mostly_failed:
+            return measured
+        judged = self._judge.best(candidates, warm)  # which holds those failures against the point
+        return measured if judged.xs.tobytes() == measured.xs.tobytes() else judged
 
-    def result(self) -> OptimizeResult:
+    def result(self, ending: str = "", deviations: bool = True) -> OptimizeResult:
+        """`ending` says why the run was ended early. A fit's `deviations` take too long to give after every batch."""
+        spec, chosen, told = self.spec, self.best(), self.ledger.told()
+        result = results.assembled(spec, chosen, told, self.batches)
+        sentences = [ending or (result.success and self._progress()), result.message]
+        if self._noisy:
+            sentences += results.noise_remarks(spec, chosen, told, self._repeats)
+        if self._noisy and self._repeats.given_up and result.success:
+            sentences.append("No point was ready to be repeated, so fun and fun_sd come from the model.")
+        if spec.outputs.residuals:
+            result.update(results.of_a_fit(spec, chosen, self.known.then(told), deviations))
+        result.message = " ".join(filter(None, sentences))
+        return result
+
+    def _progress(self) -> str:
         if self.ledger.count >= self.budget:
-            ending = "The budget is spent."
-        elif self.finished:
+            return "The budget is spent."
+        if self.finished:
             which = "that could be found to meet the constraints" if self.spec.constraints else "in the bounds"
-            ending = f"Every point {which} has been evaluated."
-        else:
-            ending = f"{self.ledger.count} of {self.budget} evaluations are done."
-        return results.assembled(self.spec, self.best(), self.ledger.told(), self.batches, ending)
+            return f"Every point {which} has been evaluated."
+        return f"{self.ledger.count} of {self.budget} evaluations are done."
 
     @property
     def _noisy(self) -> bool:
@@ -170,17 +217,31 @@ class Campaign:
             self._novelty.add(x)
             if self.spec.noise:
                 self._repeats.hear(x, values, counted=are_new)
-        in_cube = self.spec.in_cube(told)
-        for unit, value, origin, placed in zip(*self.spec.for_algorithm(told), origins, in_cube, strict=True):
-            if placed or origin.source is not Source.ELSEWHERE:  # the algorithm waits for what it has asked
-                self._proposer.hear(unit, value, origin)
+        for i, (origin, is_near) in enumerate(zip(origins, self.spec.can_guide(told), strict=True)):
+            if is_near or origin.source is not Source.ELSEWHERE:  # the algorithm waits for what it has asked
+                self._proposer.hear(told.only(slice(i, i + 1)), origin)
+
+    def _without_bare_sums(self, guides: Evaluations) -> Evaluations:
+        """A model of residuals learns nothing from their sum. The best such point makes a good guess, though."""
+        is_bare = np.isfinite(guides.values[:, 0]) & ~guides.has_residuals
+        if not is_bare.any():
+            return guides
+        eligible = guides.only(is_bare & (guides.breach == 0))
+        if is_guess := self.x0 is None and len(eligible.xs) > 0:
+            self.x0 = eligible.xs[np.argmin(eligible.values[:, 0])]
+        warn(
+            f"{is_bare.sum()} of {len(self.known.xs)} points in known have a sum of squares but no residuals, so the "
+            f"model cannot learn from them{'; the best is evaluated again, as x0' if is_guess else ''}. "
+            "To keep residuals, pass the journal of a run with residuals=True"
+        )
+        return guides.only(~is_bare)
 
     def _hand_out(self, proposal: Proposal) -> None:
         region, (unit, origin) = self.spec.region, proposal
         rng = np.random.default_rng([self.seed, origin.iteration, origin.slot])
         if self.x0 is not None and self.x0 not in self._novelty:
             x = self.x0
-        elif origin.source is not Source.DESIGN:
+        elif origin.source is not Source.DESIGN or (self._starts_near and origin.slot < self._proposer.design_size):
             x = region.from_unit(self._repair.nearest(unit))
         elif (x := region.from_unit(unit)) in self._novelty or not region.admits(unit):
             x = region.from_unit(self._repair.scattered(rng))  # the nearest points would crowd the boundary
@@ -195,7 +256,7 @@ class Campaign:
         if self.room <= 0 and repeats.point is None:
             too_little_is_known = 4 * len(self.ledger.awaited) > self.ledger.count
             if too_little_is_known or (chosen := self.best()).violation > 0:
-                repeats.reserved = 0
+                repeats.give_up()
             else:
                 repeats.point = chosen.xs[0]
         return self.room <= 0
@@ -206,3 +267,13 @@ class Campaign:
 
     def _newest_awaited(self) -> np.ndarray:
         return self.spec.region.to_unit(self.ledger.newest_awaited(protocol.AWAITED))
+
+
+def _checked_spread(spread: Any, x0: Any) -> float | None:
+    if spread is None:
+        return None
+    if x0 is None:
+        raise ValueError(f"spread says how near x0 the search starts, so it needs x0; got spread={spread!r} alone")
+    if not 0 < (share := checks.number("spread", spread)) <= 1:
+        raise ValueError(f"spread must be a share of each range, above 0 and at most 1; got {spread!r}")
+    return share

@@ -1,13 +1,18 @@
 """Every point that was asked or told, in that order, and which told point answers which asked one."""
 
 import itertools
+import math
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from jgpso.blackbox.engine.proposer import Origin
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.box import Space
+
+_SHORT = 4  # significant digits: a number with no more than these looks rounded
+_ROUNDED = 0.25  # of each range: how far such a point may lie from the one that it answers
 
 
 class Ledger:
@@ -48,7 +53,7 @@ class Ledger:
         if not self._awaited_at[key]:
             del self._awaited_at[key]
         for column, entry in zip(self._table, evaluation, strict=True):
-            column[row] = entry
+            column[row : row + 1] = entry
         return self.awaited.pop(row)
 
     def exact_matches(self, xs: np.ndarray) -> list[int | None]:
@@ -56,23 +61,41 @@ class Ledger:
         candidates = {key: iter(self._awaited_at.get(key, ())) for key in (x.tobytes() for x in xs)}
         return [next(candidates[x.tobytes()], None) for x in xs]
 
-    def matches(self, xs: np.ndarray, standing_in: bool) -> list[int | None]:
-        """Also for points that were rounded. Points that are `standing_in` answer a row however far it is."""
+    def matches(self, xs: np.ndarray, reach: float = 0) -> list[int | None]:
+        """Also for points that were rounded, or lie within `reach`, as a share of each range, of an awaited one.
+
+        With an infinite reach, the points that are left answer the rows that are left, in their order.
+        """
         rows = self.exact_matches(xs)
         if None not in rows or not self.awaited:
             return rows
         waiting = np.array(list(self.awaited))
         asked, free = self._table.xs[waiting], ~np.isin(waiting, [row for row in rows if row is not None])
-        shares = self._space.shares(asked)
-        for surely in (True, False):
-            for i in (i for i, row in enumerate(rows) if row is None):
-                gaps = np.abs(shares - self._space.shares(xs[i])).max(axis=1)
-                if standing_in and not surely:
-                    fitting = np.flatnonzero(free)
-                else:
-                    near = gaps < points.SAME if surely else points.plainly(self._space, xs[i], asked)
-                    fitting = np.flatnonzero(near & free)
-                    fitting = fitting[np.argsort(gaps[fitting], kind="stable")]
-                for j in fitting[:1]:
-                    rows[i], free[j] = int(waiting[j]), False
-        return rows
+        left = [i for i, row in enumerate(rows) if row is None]
+        gaps = np.array([self._gaps(xs[i], asked) for i in left])
+        rounds = [gaps < points.SAME]
+        if reach < math.inf:
+            reaches = np.array([max(reach, _ROUNDED * self._looks_rounded(xs[i])) for i in left])
+            rounds += [np.array([points.plainly(self._space, xs[i], asked) for i in left]), gaps <= reaches[:, None]]
+        for fits in rounds:
+            is_left = np.array([rows[i] is None for i in left])
+            for k, j in _paired(fits & is_left[:, None] & free, gaps):
+                rows[left[k]], free[j] = int(waiting[j]), False
+        spare = iter(waiting[free].tolist() if reach == math.inf else ())
+        return [next(spare, None) if row is None else row for row in rows]
+
+    def _gaps(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
+        """The largest share of a range by which each differs. No label is near another."""
+        gaps = np.abs(self._space.shares(others) - self._space.shares(x))
+        return np.where(self._space.is_choice & (gaps > 0), 1, gaps).max(axis=1)
+
+    def _looks_rounded(self, x: np.ndarray) -> bool:
+        """The values of a grid always would, so it takes a variable that has none."""
+        reals = x[~self._space.is_discrete & self._space.is_free & ~np.isnan(x)]
+        return any(math.isclose(number, float(f"{number:.{_SHORT}g}"), rel_tol=1e-12) for number in reals)
+
+
+def _paired(allowed: np.ndarray, costs: np.ndarray) -> list[tuple[int, int]]:
+    """As many allowed pairs of a row and a column as there can be, at the least cost."""
+    rows, columns = linear_sum_assignment(np.where(allowed, costs, (1 + costs.max()) * costs.size))
+    return [(row, column) for row, column in zip(rows.tolist(), columns.tolist(), strict=True) if allowed[row, column]]

@@ -12,7 +12,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jgpso.blackbox.engine.crowds import thinned
 from jgpso.blackbox.engine.search import Search
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
 
 
 class Source(enum.Enum):
@@ -32,25 +35,36 @@ class Proposal(NamedTuple):
 
 
 class _Arrival(NamedTuple):
-    unit: np.ndarray
-    value: np.ndarray
+    told: Evaluations  # one row
     origin: Origin
 
 
 class Proposer:
-    def __init__(self, search: Search, objectives: int) -> None:
-        self._search, self._objectives = search, objectives
+    def __init__(self, search: Search, spec: Specification) -> None:
+        self._search, self._spec = search, spec
         self._design = functools.lru_cache(maxsize=2)(search.design)
         self._arrived: dict[Source, list[_Arrival]] = {source: [] for source in Source}
         self._queue: collections.deque[Proposal] = collections.deque()  # what is left of the last batch
         self._sampled, self._handed_out, self._batch_size = 0, 0, 0
+        self.residual_count: int | None = None
+        self._looked_ahead, self._singly = False, False
 
-    def hear(self, unit: np.ndarray, value: np.ndarray, origin: Origin) -> None:
-        self._arrived[origin.source].append(_Arrival(unit, value, origin))
+    @property
+    def design_size(self) -> int:
+        return len(self._design(0))
+
+    def hear(self, told: Evaluations, origin: Origin) -> None:
+        self._arrived[origin.source].append(_Arrival(told, origin))
+
+    def expect_residuals(self, count: int) -> None:
+        self.residual_count = count
+        self._search.expect_residuals(count)
+        if self._sampled:
+            self._look_ahead(self._singly)
 
     def batch(self, most: int) -> list[Proposal]:
         """The rest of the design or of the batch, or else the next one."""
-        size = len(self._design(0))
+        size = self.design_size
         self._look_ahead(singly=False)
         if not self._search.started and (not self._sampled or self._sampled % size or not self._can_start()):
             return [self._next_of_design() for _ in range(min(size - self._sampled % size, most))]
@@ -65,7 +79,7 @@ class Proposer:
             if not self._can_start():
                 self._sampled = max(self._sampled, points_so_far)
                 return self._next_of_design()
-            self._search.iteration = self._handed_out = max(points_so_far - len(self._design(0)), 0)
+            self._search.iteration = self._handed_out = max(points_so_far - self.design_size, 0)
         self._catch_up()
         if self._queue or not self._search.streams:
             self._refill()
@@ -75,14 +89,17 @@ class Proposer:
         return Proposal(unit, Origin(Source.STREAM, self._search.iteration, ticket=ticket))
 
     def _look_ahead(self, singly: bool) -> None:
-        if not self._sampled and not self._search.started:
+        """A fit's programs depend on the number of residuals, which only the first value shows."""
+        self._singly, has_shapes = singly, not self._search.hears_residuals or self.residual_count is not None
+        if has_shapes and not self._looked_ahead and not self._search.started:
+            self._looked_ahead = True
             self._search.look_ahead(self._design(0), singly)
 
     def _can_start(self) -> bool:
-        return sum(map(len, self._arrived.values())) >= len(self._design(0))
+        return sum(map(len, self._arrived.values())) >= self.design_size
 
     def _next_of_design(self) -> Proposal:
-        number, row = divmod(self._sampled, len(self._design(0)))
+        number, row = divmod(self._sampled, self.design_size)
         self._sampled += 1
         return Proposal(self._design(number)[row], Origin(Source.DESIGN, slot=self._sampled - 1))
 
@@ -95,18 +112,19 @@ class Proposer:
             self._start()
         streamed, pooled, size = self._arrived[Source.STREAM], self._arrived[Source.BATCH], self._batch_size
         while streamed:
-            self._search.tell_one(streamed[0].unit, streamed[0].value, streamed[0].origin.ticket)
+            self._search.tell_one(streamed[0].told, streamed[0].origin.ticket)
             del streamed[0]
         while pooled and len(pooled) >= size:
-            self._search.tell(*_columns(_in_slots(pooled[:size])))
+            self._search.tell(_joined(_in_slots(pooled[:size])))
             del pooled[:size]
             self._queue.clear()
 
     def _start(self) -> None:
         """From the design's points, filled up with others. A swarm needs the best; a model will hear them all."""
-        size, others = len(self._design(0)), self._arrived[Source.ELSEWHERE]
-        waiting = self._arrived[Source.DESIGN] + (others if self._search.streams else sorted(others, key=self._rank))
-        self._search.start(*_columns(_in_slots(waiting[:size])))
+        size, design = self.design_size, self._arrived[Source.DESIGN]
+        others = self._thinned(self._arrived[Source.ELSEWHERE], size - len(design))
+        waiting = design + (others if self._search.streams else [others[i] for i in self._by_merit(others)])
+        self._search.start(_joined(_in_slots(waiting[:size])))
         self._arrived[Source.DESIGN], self._arrived[Source.ELSEWHERE] = [], waiting[size:]
 
     def _refill(self) -> None:
@@ -122,12 +140,23 @@ class Proposer:
     def _observe(self) -> None:
         if unasked := self._arrived[Source.DESIGN] + self._arrived[Source.ELSEWHERE]:
             # Worst first, because a memory that overflows may keep the newest.
-            self._search.observe(*_columns(sorted(unasked, key=self._rank, reverse=True)))
+            self._search.observe(_joined(unasked).only(self._by_merit(unasked)[::-1]))
             self._arrived[Source.DESIGN], self._arrived[Source.ELSEWHERE] = [], []
 
-    def _rank(self, arrival: _Arrival) -> tuple[float, float]:
-        outputs = np.atleast_1d(arrival.value).tolist()
-        return max([0, *outputs[self._objectives :]]), outputs[0]
+    def _thinned(self, arrivals: list[_Arrival], fewest: int) -> list[_Arrival]:
+        """Under noise, near duplicates are worth having."""
+        if self._spec.noise or not arrivals:
+            return arrivals
+        order = self._by_merit(arrivals)
+        kept = thinned(self._spec.for_algorithm(_joined(arrivals))[0][order], fewest)
+        return [arrivals[i] for i in np.sort(order[kept])]
+
+    def _by_merit(self, arrivals: list[_Arrival]) -> np.ndarray:
+        if not arrivals:
+            return np.empty(0, int)
+        values = self._spec.for_algorithm(_joined(arrivals))[1]
+        violations = values[:, self._spec.outputs.objectives :].max(axis=1, initial=0)
+        return np.lexsort((values[:, 0], violations, np.isinf(values[:, 0])))
 
 
 def _in_slots(arrivals: list[_Arrival]) -> list[_Arrival]:
@@ -137,5 +166,5 @@ def _in_slots(arrivals: list[_Arrival]) -> list[_Arrival]:
     return [placed[slot] if slot in placed else spare.pop() for slot in range(len(arrivals))]
 
 
-def _columns(arrivals: list[_Arrival]) -> tuple[np.ndarray, np.ndarray]:
-    return np.array([a.unit for a in arrivals]), np.array([a.value for a in arrivals])
+def _joined(arrivals: list[_Arrival]) -> Evaluations:
+    return Evaluations.then(*(arrival.told for arrival in arrivals))

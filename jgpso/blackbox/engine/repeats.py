@@ -1,6 +1,6 @@
 """Under noise, a run's last evaluations measure the recommended point again.
 
-The values that led to a point flatter it, and so does a model of them. Only values taken after the choice are unbiased.
+The best observed value is biased low, and so is a model of the values. Only those taken after the choice are unbiased.
 """
 
 import numpy as np
@@ -18,16 +18,24 @@ class Repeats:
         self.reserved = min(max(budget // 10, _FEWEST), _MOST) if budget >= _SMALLEST_BUDGET else 0
         self.point: np.ndarray | None = None
         self.measured: list[np.ndarray] = []  # at the point, since it was chosen
+        self.given_up = False
+        self.failures = 0  # there, and since then
+        self._failed_at: set[bytes] = set()
         self._first: dict[bytes, bytes] = {}  # the first value at each point
         self._distinct: set[bytes] = set()
         self._agreed, self.differed, self._found_exact = 0, False, False
 
     def hear(self, x: np.ndarray, values: np.ndarray, counted: bool = True) -> None:
         """Repeats that are not `counted` may be copies of one evaluation, so they prove nothing."""
-        if not np.isfinite(values).all():
+        key, value, failed = x.tobytes(), values.tobytes(), not np.isfinite(values).all()
+        is_repeat = self.point is not None and key == self.point.tobytes()
+        # An f that fails only now and then at one point is not exact, however well its values agree.
+        self.differed |= key in (self._first if failed else self._failed_at)
+        if failed:
+            self._failed_at.add(key)
+            self.failures += is_repeat
             return
-        key, value = x.tobytes(), values.tobytes()
-        if self.point is not None and key == self.point.tobytes():
+        if is_repeat:
             self.measured.append(values)
         if key not in self._first:
             self._first[key] = value
@@ -37,12 +45,19 @@ class Repeats:
         else:
             self._agreed += counted
 
+    def give_up(self) -> None:
+        self.reserved, self.given_up = 0, self.given_up or self.reserved > 0
+
     def forget_point(self) -> None:
-        self.point, self.measured = None, []
+        self.point, self.measured, self.failures = None, [], 0
+
+    @property
+    def mostly_failed(self) -> bool:
+        return self.failures > len(self.measured)
 
     def at_the_end_of(self, xs: np.ndarray) -> int:
         """How many of a run's last points are a series of repeats. A single repeat may be the search's own."""
-        same = (xs == xs[-1:]).all(axis=1)
+        same = np.array([x.tobytes() == xs[-1].tobytes() for x in xs], bool)
         count = min(int(np.cumprod(same[::-1]).sum()), int(same.sum()) - 1, self.reserved)
         return count if count > 1 else 0
 
@@ -64,12 +79,21 @@ class Repeats:
 
 def mean_and_deviation(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of each column's mean, without gross outliers. Student's t widens the deviation, so that ±2 of it cover 95%."""
-    scale = np.maximum(np.abs(samples).max(axis=0), np.finfo(float).tiny)  # squares could overflow
-    centre = np.median(samples / scale, axis=0)
-    offsets = samples / scale - centre
-    spread = 1.4826 * np.median(np.abs(offsets), axis=0)
-    kept = (np.abs(offsets) <= _OUTLIER * spread) | (spread == 0) | (len(samples) < _FEWEST_FOR_OUTLIERS)
+    scale, centre, offsets = _centred(samples)
+    kept = ~outliers(samples)
     count = kept.sum(axis=0)
     error = offsets.std(axis=0, ddof=1, where=kept) / np.sqrt(count)
     widening = special.stdtrit(count - 1, special.ndtr(2)) / 2
     return scale * (centre + offsets.mean(axis=0, where=kept)), scale * error * widening
+
+
+def outliers(samples: np.ndarray) -> np.ndarray:
+    offsets = np.abs(_centred(samples)[2])
+    spread = 1.4826 * np.median(offsets, axis=0)
+    return (offsets > _OUTLIER * spread) & (spread > 0) & (len(samples) >= _FEWEST_FOR_OUTLIERS)
+
+
+def _centred(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    scale = np.maximum(np.abs(samples).max(axis=0), np.finfo(float).tiny)  # squares could overflow
+    centre = np.median(samples / scale, axis=0)
+    return scale, centre, samples / scale - centre

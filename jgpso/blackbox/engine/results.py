@@ -6,6 +6,8 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.best import Best
+from jgpso.blackbox.engine.covariance import covariance
+from jgpso.blackbox.engine.repeats import Repeats, outliers
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Choice
@@ -14,8 +16,8 @@ NOTHING_FINITE, INTERRUPTED, INFEASIBLE = 1, 2, 3
 STOPPED = 99  # SciPy's status for a run that its callback ended
 
 
-def assembled(spec: Specification, best: Best, told: Evaluations, batches: int, ending: str) -> OptimizeResult:
-    """A field that a problem has no use for is left out."""
+def assembled(spec: Specification, best: Best, told: Evaluations, batches: int) -> OptimizeResult:
+    """A field that a problem has no use for is left out. The message is empty if there is a result."""
     space, outputs, found = spec.space, spec.outputs, len(best.xs) > 0
     xs, funs, deviations = best.xs.copy(), best.objectives * outputs.signs, best.deviations
     order = np.argsort(funs[:, 0], kind="stable")
@@ -27,12 +29,13 @@ def assembled(spec: Specification, best: Best, told: Evaluations, batches: int, 
         fun, deviation = (funs.item(), deviations.item()) if found else (np.inf * outputs.signs.item(), np.inf)
         answer, params, seen = {"x": x, "fun": fun, "fun_sd": deviation}, params[0] if found else None, seen[:, 0]
 
-    result = OptimizeResult(answer | _status(best, len(told.xs), ending))
+    result = OptimizeResult(answer | _status(best, len(told.xs)))
     result.update(nfev=len(told.xs), nit=batches, xs=told.xs, funs=seen)
     if spec.noise is False:  # a stated deviation of 0 still has the field
         del result["fun_sd"]
     if space.names:
         result.update(names=list(space.names), params=params)
+    result.update(bounds=dict(zip(space.names, space.variables, strict=True)) if space.names else list(space.variables))
     variables = zip(space.columns, space.variables, strict=True)
     if labels := {name: list(v.labels) for name, v in variables if isinstance(v, Choice)}:
         result.update(labels=labels)
@@ -45,12 +48,46 @@ def assembled(spec: Specification, best: Best, told: Evaluations, batches: int, 
     return result
 
 
-def _status(best: Best, count: int, ending: str) -> dict[str, Any]:
+def _status(best: Best, count: int) -> dict[str, Any]:
     if not len(best.xs):
         status, message = NOTHING_FINITE, f"No finite value was found in {count} evaluations."
     elif best.violation > 0:
         status = INFEASIBLE
         message = f"No feasible point was found in {count} evaluations; x breaks a constraint by {best.violation:.3g}."
     else:
-        status, message = 0, ending
+        status, message = 0, ""
     return {"success": not status, "status": status, "message": message}
+
+
+def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviations: bool) -> dict[str, Any]:
+    """The residuals at the best point, and unless they are not worth their time, the parameters' deviations."""
+    usable = candidates.only(candidates.has_residuals)
+    at_best = usable.residuals[_are_at(usable.xs, best.xs[0])] if len(best.xs) else ()
+    fields: dict[str, Any] = {"residuals": at_best[0].copy() if len(at_best) else None}
+    if deviations:
+        matrix = np.full((len(spec.space.low),) * 2, np.nan)
+        if len(at_best):
+            matrix = covariance(spec, best.xs[0], at_best[0], usable.only(spec.can_guide(usable)))
+        fields |= {"covariance": matrix, "x_sd": np.sqrt(np.diag(matrix))}
+    return fields
+
+
+def noise_remarks(spec: Specification, best: Best, told: Evaluations, repeats: Repeats) -> list[str]:
+    """What `fun` and `fun_sd` do not show."""
+    remarks, failed = [], ~np.isfinite(told.values).all(axis=1)
+    if failed.any() and len(best.xs):
+        at_x = np.any([_are_at(told.xs, x) for x in best.xs], axis=0)
+        there = f", and {(failed & at_x).sum()} of the {at_x.sum()} at x" if (failed & at_x).any() else ""
+        remarks.append(f"{failed.sum()} of {len(failed)} evaluations failed{there}.")
+    if repeats.point is None or not len(best.xs):
+        return remarks
+    if repeats.mostly_failed and not _are_at(best.xs, repeats.point).any():
+        count = repeats.failures + len(repeats.measured)
+        remarks.append(f"Another point was chosen first, but failed in {repeats.failures} of its {count} repeats.")
+    elif len(repeats.measured) > 1 and (odd := outliers(spec.outputs.standard(np.array(repeats.measured)))[:, 0]).any():
+        remarks.append(f"fun leaves out {odd.sum()} of the {len(odd)} repeats, as outliers.")
+    return remarks
+
+
+def _are_at(xs: np.ndarray, x: np.ndarray) -> np.ndarray:
+    return ((xs == x) | (np.isnan(xs) & np.isnan(x))).all(axis=1)

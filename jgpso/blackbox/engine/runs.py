@@ -1,8 +1,9 @@
 """`minimize`'s loop, in batches or asynchronously, with its journal and its progress bar."""
 
 import collections
+import functools
 import itertools
-import types
+import math
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -10,15 +11,21 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.engine.notes import Notes
+from jgpso.blackbox.engine.misfits import warn_of_misfits
+from jgpso.blackbox.engine.progress_text import ProgressText
 from jgpso.blackbox.engine.stopping import Stopping
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.storage.journal import Journal
 from jgpso.blackbox.workers.evaluation import Evaluate
 
+Watch = Callable[[Callable[[], OptimizeResult]], None]
+
 
 class Run:
-    """`started` are points that an earlier process began. Those that the journal lacks come before any new one."""
+    """`started` are points that an earlier process began. Those that the journal lacks come before any new one.
+
+    `watch` is called whenever values have come in, with a function that gives the result so far.
+    """
 
     def __init__(
         self,
@@ -28,12 +35,14 @@ class Run:
         log: Journal | None,
         show: Callable[[int, str], None] | None,
         started: np.ndarray,
+        watch: Watch | None = None,
     ) -> None:
         self._campaign, self._stopping, self._evaluate, self._log, self._show = campaign, stopping, evaluate, log, show
-        held = getattr(log, "held", None) or Evaluations.of(log.xs, log.values) if log else campaign.ledger.told()
-        self._unreplayed = campaign.spec.checked(held)
-        self._owed = _without(started, self._unreplayed.xs)
-        self._notes, self._first_error = Notes(campaign), ""
+        self._unreplayed = campaign.spec.checked(log.held) if log else campaign.ledger.told()
+        campaign.check(self._unreplayed, "checkpoint")
+        warn_of_misfits(campaign.spec, self._unreplayed, "checkpoint")
+        self._watch, self._owed = watch, _without(started, self._unreplayed.xs)
+        self._text, self._first_error = ProgressText(campaign), ""
         self._unjudged: list[int] = []  # rows
 
     def in_batches(self) -> None:
@@ -46,8 +55,8 @@ class Run:
     def asynchronously(self) -> None:
         """The path depends on the order of arrival, so a resumed run takes the journal's values and goes on."""
 
-        def record_and_judge(x: np.ndarray, outcome: Any) -> None:
-            self._record(x, outcome)
+        def record_and_judge(x: np.ndarray, returned: Evaluations) -> None:
+            self._record(x, returned)
             self._judge()
 
         self._took_in(self._campaign.resume(self._take_unreplayed(None)))
@@ -60,13 +69,12 @@ class Run:
 
     def result(self, **ending: Any) -> OptimizeResult:
         self._replay(None)  # a run that ends sooner than the recorded one still reports all that was paid for
-        result, ending = self._campaign.result(), ending or self._stopping.ending()
+        ending = ending or self._stopping.ending()
+        result = self._campaign.result(ending.pop("message", ""))
         if self._show and self._campaign.spec.noise and result.nfev:
-            self._show(result.nfev, self._notes.final())
+            self._show(result.nfev, self._text.final())
         if not result.success and self._first_error:
             result.message += f" The first error was {self._first_error}"
-        if not result.success and "message" in ending:
-            ending["message"] += f" {result.message}"
         result.update(ending)
         return result
 
@@ -89,20 +97,16 @@ class Run:
     def _replay(self, count: int | None) -> int:
         held = self._take_unreplayed(count)
         if len(held.xs):
-            standing_in = len(held.xs) == len(self._campaign.awaited())
-            self._took_in(self._campaign.tell(held, self._campaign.ledger.matches(held.xs, standing_in)))
+            reach = math.inf if len(held.xs) == len(self._campaign.awaited()) else 0
+            self._took_in(self._campaign.tell(held, self._campaign.ledger.matches(held.xs, reach)))
         return len(held.xs)
 
-    def _record(self, x: np.ndarray, outcome: Any) -> None:
-        campaign, new = self._campaign, outcome
-        if not isinstance(new, Evaluations):
-            new = Evaluations.of(x[None], np.reshape(outcome.value, (1, -1)), errors=[outcome.error])
-        new = campaign.spec.checked(new)
+    def _record(self, x: np.ndarray, returned: Evaluations) -> None:
+        campaign = self._campaign
+        campaign.check(new := campaign.spec.checked(returned), "f")
         try:
-            if self._log is not None and hasattr(self._log, "append"):
+            if self._log is not None:
                 self._log.append(new)
-            elif self._log is not None:
-                self._log.record(x, types.SimpleNamespace(value=new.values[0], error=new.errors[0]))
         finally:  # on a full disk the value still reaches the result
             self._first_error = self._first_error or new.errors[0] or ""
             rows = campaign.tell(new, campaign.ledger.exact_matches(x[None]))
@@ -111,7 +115,9 @@ class Run:
     def _took_in(self, rows: list[int]) -> None:
         self._unjudged += rows
         if self._show and rows:
-            self._show(self._campaign.ledger.count, self._notes.after(rows))
+            self._show(self._campaign.ledger.count, self._text.after(rows))
+        if self._watch and rows:
+            self._watch(functools.partial(self._campaign.result, deviations=False))
 
     def _judge(self) -> None:
         rows, self._unjudged = self._unjudged, []

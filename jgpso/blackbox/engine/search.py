@@ -1,7 +1,9 @@
 """An algorithm and its state, driven from NumPy through compiled calls."""
 
+import dataclasses
+import math
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -9,7 +11,10 @@ import numpy as np
 from jgpso.algorithms import protocol, table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.arithmetic import on_cpu_in_float64, scope
-from jgpso.problems.kind import Kind
+from jgpso.blackbox.engine.basis import Basis, width_for
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
+from jgpso.support.calling import one_blas_thread
 from jgpso.support.compiling import background
 from jgpso.support.compiling.program import Program
 from jgpso.support.trees import as_arrays
@@ -18,25 +23,50 @@ _CHUNK = 64  # points that one call observes
 _BRIEF = 2000  # up to this budget × dim, optimising the programs would take longer than it saves
 
 
-class Search:
-    """Its keys are those of `run`'s first repeat. `iteration` counts the asks, and picks the next one's key."""
+class Guess(NamedTuple):
+    unit: np.ndarray
+    spread: float
 
-    def __init__(self, algorithm: Algorithm | str, kind: Kind, dim: int, budget: int, seed: int) -> None:
-        self._dim, self.iteration = dim, 0
-        self._brief, self._outputs = budget * dim <= _BRIEF, (kind.outputs,) if kind.outputs > 1 else ()
+
+class Search:
+    """Its keys are those of `run`'s first repeat. `iteration` counts the asks, and picks the next one's key.
+
+    Evaluations become an algorithm's arrays here, in the order in which it hears them, which workers do not change.
+    """
+
+    def __init__(self, algorithm: Algorithm | str, spec: Specification, budget: int, seed: int, known: int) -> None:
+        self._given, self._spec, self._budget, self._most = table.resolve(algorithm), spec, budget, budget + known
+        self._dim, self.iteration = spec.region.cube.dim, 0
+        self._brief, self._kind = budget * self._dim <= _BRIEF, spec.kind(with_cheap=True)
         self._state: Any = None
         self._before_ask: Any = None  # the state before a batch that has not been told
+        self.guess: Guess | None = None
         with scope():
-            self._algorithm = as_arrays(table.suited(algorithm, kind, dim, budget))
+            fitting = dataclasses.replace(self._kind, residuals=1)
+            self.hears_residuals = spec.outputs.residuals and self._given.for_kind(fitting) is not None
             self._key = Program(_first_key, brief=True)(np.asarray(seed))
+        self.expect_residuals(math.inf)
         self.streams = isinstance(self._algorithm, protocol.Streaming)
 
     @property
     def started(self) -> bool:
         return self._state is not None
 
-    def design(self, number: int) -> np.ndarray:
+    def expect_residuals(self, count: float) -> None:
+        """Before the start, the rows can still be made as narrow as this many residuals allow."""
+        if self.started:
+            return
+        self._basis = Basis(width_for(count, self._most) if self.hears_residuals else 0)
+        self._kind = dataclasses.replace(self._kind, residuals=self._basis.width)
         with scope():
+            self._algorithm = as_arrays(table.suited(self._given, self._kind, self._dim, self._budget))
+
+    def design(self, number: int) -> np.ndarray:
+        """Only the first lies near the guess."""
+        with scope():
+            if self.guess is not None and not number:
+                near = self.guess.unit, np.asarray(self.guess.spread)
+                return np.asarray(Program(_design_near, self._brief)(self._algorithm, self._key, *near))
             key = jax.random.fold_in(self._key, np.uint32(2**32 - number)) if number else self._key
             return np.asarray(Program(_design, self._brief)(self._algorithm, key, self._dim))
 
@@ -44,8 +74,8 @@ class Search:
         """Compile what follows the design in the background, while f is busy with it."""
         background.start(self._rehearsal(design, singly and self.streams))
 
-    def start(self, units: np.ndarray, values: np.ndarray) -> None:
-        self._state = self._call(_start, self._key, units, values)
+    def start(self, told: Evaluations) -> None:
+        self._state = self._call(_start, self._key, *self._arrays(told))
 
     def rewind(self) -> None:
         """Forget a batch that was asked and not told. An algorithm may count on the two taking turns."""
@@ -57,10 +87,10 @@ class Search:
         self._before_ask, self._state, self.iteration = self._state, state, self.iteration + 1
         return np.asarray(units)
 
-    def tell(self, units: np.ndarray, values: np.ndarray) -> None:
+    def tell(self, told: Evaluations) -> None:
         if self._before_ask is None:
             self.ask()
-        self._state, self._before_ask = self._call(protocol.tell, self._state, units, values), None
+        self._state, self._before_ask = self._call(protocol.tell, self._state, *self._arrays(told)), None
 
     def ask_one(self, awaited: np.ndarray) -> tuple[np.ndarray, Any]:
         shown = _padded(awaited, protocol.AWAITED), np.asarray(len(awaited), np.int32)
@@ -68,13 +98,27 @@ class Search:
         self.iteration += 1
         return np.asarray(unit), ticket
 
-    def tell_one(self, unit: np.ndarray, value: np.ndarray, ticket: Any) -> None:
-        self._state = self._call(protocol.tell_one, self._state, unit, np.asarray(value), ticket)
+    def tell_one(self, told: Evaluations, ticket: Any) -> None:
+        units, values = self._arrays(told)
+        self._state = self._call(protocol.tell_one, self._state, units[0], values[0, ...], ticket)
 
-    def observe(self, units: np.ndarray, values: np.ndarray) -> None:
+    def observe(self, told: Evaluations) -> None:
+        units, values = self._arrays(told)
         for first in range(0, len(units), _CHUNK):
             chunk = [_padded(column[first : first + _CHUNK], _CHUNK) for column in (units, values)]
             self._state = self._call(_observe, self._state, *chunk, np.asarray(min(len(units) - first, _CHUNK)))
+
+    def _arrays(self, told: Evaluations) -> tuple[np.ndarray, np.ndarray]:
+        units, values = self._spec.for_algorithm(told)
+        if self.hears_residuals:
+            failed = np.full(self._basis.width, np.inf)
+            with one_blas_thread():
+                values = np.hstack([values, [failed if r is None else self._basis.row(r) for r in told.residuals]])
+        return units, values.reshape(len(values), *self._row_shape)
+
+    @property
+    def _row_shape(self) -> tuple[int, ...]:
+        return (self._kind.width,) if self._kind.width > 1 else ()
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         with scope():
@@ -85,7 +129,7 @@ class Search:
             with on_cpu_in_float64():
                 return Program(function, self._brief).prepare(self._algorithm, *arguments)
 
-        if (state := prepared(_start, self._key, design, np.zeros((len(design), *self._outputs)))) is None:
+        if (state := prepared(_start, self._key, design, np.zeros((len(design), *self._row_shape)))) is None:
             return
         yield
         if singly:
@@ -94,7 +138,7 @@ class Search:
         else:
             state, units, *ticket = prepared(_ask, state, self._key, np.asarray(1))
         yield
-        values = np.zeros((*units.shape[:-1], *self._outputs))
+        values = np.zeros((*units.shape[:-1], *self._row_shape))
         prepared(protocol.tell_one if singly else protocol.tell, state, units, values, *ticket)
 
 
@@ -104,6 +148,10 @@ def _first_key(seed: Any) -> Any:
 
 def _design(algorithm: Algorithm, key: Any, dim: int) -> Any:
     return protocol.design(algorithm, jax.random.fold_in(key, 0), dim)
+
+
+def _design_near(algorithm: Algorithm, key: Any, guess: Any, spread: Any) -> Any:
+    return protocol.design_near(algorithm, jax.random.fold_in(key, 0), guess, spread)
 
 
 def _start(algorithm: Algorithm, key: Any, points: Any, values: Any) -> Any:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.best import Best
+from jgpso.blackbox.engine.best_so_far import BestSoFar
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.results import STOPPED
-from jgpso.blackbox.engine.standing import Standing
 from jgpso.support import checks
 
 Ending = dict[str, Any]  # fields of the result. It is empty while the run goes on.
@@ -35,9 +35,9 @@ class Stopping:
         self._began = began
         self._deadline = math.inf if max_time is None else began + checks.number("max_time", max_time, 0)
         self._patience = math.inf if patience is None else checks.whole("patience", patience)
-        self._standing = Standing(outputs.objectives)
-        self._standing.hear(campaign.spec.scores(campaign.eligible_known))
-        self._standing.idle, self._reached, self._closing = 0, False, False
+        self._so_far = BestSoFar(outputs.objectives)
+        self._so_far.hear(campaign.spec.scores(campaign.eligible_known))
+        self._so_far.idle, self._reached, self._closing = 0, False, False
         self._doubted_until = 0  # evaluations
         self._review()
 
@@ -45,10 +45,10 @@ class Stopping:
         """A batch, or one value of an asynchronous run. In the order asked, so that workers change nothing."""
         campaign = self._campaign
         if self._target is not None or self._patience < math.inf:
-            self._standing.hear(campaign.spec.scores(campaign.ledger.at(sorted(campaign.searched(rows)))))
+            self._so_far.hear(campaign.spec.scores(campaign.ledger.at(sorted(campaign.searched(rows)))))
         self._review()
         if self._callback is not None and not self._called_off:
-            self._called_off = _stops(self._callback, campaign.result())
+            self._called_off = _stops(self._callback, campaign.result(deviations=False))
 
     def in_time(self) -> bool:
         return time.monotonic() < self._deadline
@@ -62,7 +62,7 @@ class Stopping:
         if campaign.finished:
             return {}
         if campaign.measured and self._is_idle():
-            return {"message": f"No improvement in the last {self._standing.idle} evaluations."}
+            return {"message": f"No improvement in the last {self._so_far.idle} evaluations."}
         return {"message": "The time is up."} if (campaign.measured and self._closing) or not self.in_time() else {}
 
     def _review(self) -> None:
@@ -82,7 +82,7 @@ class Stopping:
                 campaign.measure()
 
     def _is_idle(self) -> bool:
-        return self._standing.idle >= self._patience
+        return self._so_far.idle >= self._patience
 
     def _is_nearly_out_of_time(self) -> bool:
         """Whether only the repeats' time is left: twice what the pace so far asks, and at most a tenth of all."""
@@ -95,7 +95,7 @@ class Stopping:
             return False
         if self._campaign.spec.noise:  # the quick estimate first, then the one that a result would give
             return self._reaches(self._campaign.best(warm=True)) and self._reaches(self._campaign.best())
-        return bool((self._standing.front <= self._target).any())
+        return bool((self._so_far.front <= self._target).any())
 
     def _reaches(self, best: Best) -> bool:
         return self._target is not None and best.violation == 0 and best.objectives[0, 0] <= self._target

@@ -9,8 +9,8 @@ import numpy as np
 
 from jgpso.blackbox.evaluations import as_residuals
 from jgpso.blackbox.workers import objective
-from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_OBJECTIVES
 from jgpso.support import checks, tables
+from jgpso.support.limits import MAX_CONSTRAINTS, MAX_OBJECTIVES
 
 
 class Outputs:
@@ -66,10 +66,16 @@ class Outputs:
         return outputs
 
     def standard(self, rows: np.ndarray) -> np.ndarray:
-        """The objectives to minimise, then the constraints. A failed point is +inf throughout."""
+        """The objectives to minimise, then the constraints.
+
+        A failed point is +inf in every objective. It is so in every constraint too, unless all of those have a value.
+        """
+        given = rows[:, self._columns]
         with np.errstate(over="ignore"):
-            values = np.nan_to_num(self._signs * (rows[:, self._columns] - self._offsets))
-        return np.where(np.isfinite(rows).all(axis=1, keepdims=True), values, np.inf)
+            values = np.nan_to_num(self._signs * (given - self._offsets))
+        values[~np.isfinite(rows).all(axis=1), : self.objectives] = np.inf
+        values[~np.isfinite(given[:, self.objectives :]).all(axis=1)] = np.inf
+        return values
 
     def outcomes(self, rows: np.ndarray) -> np.ndarray:
         return rows[:, [self.names.index(name) for name in self.limits]]

@@ -10,10 +10,13 @@ from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import Constraints
 from jgpso.blackbox.space.cheap.region import Region
 from jgpso.blackbox.space.outputs import Outputs, read_residuals
-from jgpso.problems.kind import MAX_CONSTRAINTS, Kind
+from jgpso.problems.kind import Condition, Kind
 from jgpso.support import checks, tables
+from jgpso.support.limits import MAX_CONSTRAINTS
 
 _HUGE = 1e300  # an infinite margin is no failure
+_NEAR = 0.2  # of each range: how far outside the bounds a point still says something of the inside
+_ROUNDED = 0.02  # of each range: how far a point may be moved onto the equalities, and keep its value
 
 
 class Specification:
@@ -42,8 +45,9 @@ class Specification:
 
     def kind(self, with_cheap: bool) -> Kind:
         """An algorithm also hears the cheap inequalities, so that it can aim at their boundary."""
-        constraints = self.outputs.constraints + with_cheap * self._handed_on
-        return Kind(self.outputs.objectives, constraints, bool(self.noise), self.region.cube.choices, self.stated_noise)
+        cube, constraints = self.region.cube, self.outputs.constraints + with_cheap * self._handed_on
+        axes = {"grids": cube.grids, "conditions": tuple(Condition(*condition) for condition in cube.conditions)}
+        return Kind(self.outputs.objectives, constraints, bool(self.noise), cube.choices, self.stated_noise, **axes)
 
     def read(self, name: str, xs: Any, values_name: str, values: Any, anywhere: bool = False) -> Evaluations:
         """Users' points and outputs, in any of their forms.
@@ -73,12 +77,12 @@ class Specification:
             breach[row] = min(self.constraints.violation(xs[row]), _HUGE)
         return evaluations._replace(values=values, breach=breach)
 
-    def in_cube(self, evaluations: Evaluations) -> np.ndarray:
-        """Which points have a place in the cube. Any other would lend its value to a point that it is not."""
-        placed = evaluations.breach == 0
-        for row in np.flatnonzero(~placed) if self.constraints else ():
-            placed[row] = self.region.spans(evaluations.xs[row])
-        return placed
+    def can_guide(self, evaluations: Evaluations) -> np.ndarray:
+        """Which points lie in the cube or near it. Any other would lend its value to a point that it is not."""
+        near = evaluations.breach == 0
+        for row in np.flatnonzero(~near):
+            near[row] = self._is_near(evaluations.xs[row])
+        return near
 
     def scores(self, evaluations: Evaluations) -> np.ndarray:
         """The objectives to minimise, then the largest violation of any constraint. A failed point is all +inf."""
@@ -87,14 +91,36 @@ class Specification:
         return np.column_stack([standard[:, :objectives], np.where(np.isfinite(standard[:, 0]), violation, np.inf)])
 
     def for_algorithm(self, evaluations: Evaluations) -> tuple[np.ndarray, np.ndarray]:
-        """The points in the cube and their values, for `kind(with_cheap=True)`."""
-        values = self.outputs.standard(evaluations.values)
+        """The points in the cube, and a row of values for each, for `kind(with_cheap=True)`."""
+        xs, values = evaluations.xs, self.outputs.standard(evaluations.values)
+        units = self.region.to_unit(xs)
+        for row in np.flatnonzero(evaluations.breach > 0):
+            units[row] = self._unit_beyond(xs[row])
         if room := self._handed_on:
-            excess = np.array([self.region.excess(x) for x in evaluations.xs]).reshape(len(values), self.region.count)
+            excess = np.array([self.region.excess(x) for x in xs]).reshape(len(values), self.region.count)
             # Past the limit, the last constraint stands for all the rest.
             excess = np.column_stack([excess[:, : room - 1], excess[:, room - 1 :].max(axis=1)])
-            values = np.hstack([values, np.clip(excess, -_HUGE, _HUGE)])
-        return self.region.to_unit(evaluations.xs), values[:, 0] if values.shape[1] == 1 else values
+            says_nothing = np.isinf(values).all(axis=1, keepdims=True)
+            values = np.hstack([values, np.where(says_nothing, np.inf, np.clip(excess, -_HUGE, _HUGE))])
+        return units, values
+
+    def _is_near(self, x: np.ndarray) -> bool:
+        space, region = self.space, self.region
+        inside = np.clip(x, space.low, space.high)
+        with np.errstate(all="ignore"):  # at or below 0 on a log scale
+            beyond = np.abs(space.shares(x) - space.shares(inside))
+        if not np.where(space.is_free, beyond <= _NEAR, ~(np.abs(x - inside) > 0)).all():
+            return False
+        level = region.from_unit(region.towards(inside))  # on the equalities
+        off = np.abs(space.shares(space.nearest(inside)) - space.shares(level))
+        return bool(off.max() <= _ROUNDED + beyond.max()) or region.spans(x)
+
+    def _unit_beyond(self, x: np.ndarray) -> np.ndarray:
+        """A point just outside keeps its place, since on the bound its value would be a false one."""
+        cube, unit = self.region.cube, self.region.towards(x)
+        with np.errstate(all="ignore"):
+            shares = cube.shares(x)[cube.axes]
+        return np.where((shares < 0) | (shares > 1), np.clip(shares, -_NEAR, 1 + _NEAR), unit)
 
 
 def _are_numbers(given: Any, count: int) -> bool:

@@ -5,24 +5,24 @@ import time
 
 import numpy as np
 
+from jgpso.blackbox.engine.best_so_far import BestSoFar
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.engine.standing import Standing
 
 _PAUSE = 10  # times as long as the last estimate took, so that a bar slows a noisy run by a tenth at most
 _LONGEST_PAUSE = 5.0  # seconds. The first estimate is slow because it is compiled.
 
 
-class Notes:
+class ProgressText:
     def __init__(self, campaign: Campaign) -> None:
         self._campaign, self._spec = campaign, campaign.spec
-        self._standing = Standing(self._spec.outputs.objectives)
-        self._standing.hear(self._spec.scores(campaign.eligible_known))
+        self._so_far = BestSoFar(self._spec.outputs.objectives)
+        self._so_far.hear(self._spec.scores(campaign.eligible_known))
         self._estimate, self._due = "", 0.0
 
     def after(self, rows: list[int]) -> str:
-        self._standing.hear(self._spec.scores(self._campaign.ledger.at(rows)))
+        self._so_far.hear(self._spec.scores(self._campaign.ledger.at(rows)))
         if not self._spec.noise:
-            return self._worded(self._standing.front, self._standing.violation)
+            return self._worded(self._so_far.front, self._so_far.violation)
         if (began := time.monotonic()) >= self._due:
             self._estimate = self.final()
             self._due = time.monotonic() + min(_PAUSE * (time.monotonic() - began), _LONGEST_PAUSE)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 
-class Standing:
+class BestSoFar:
     """The feasible front of what was seen, which with one objective is the best value, or else the least violation."""
 
     def __init__(self, objectives: int) -> None:

@@ -1,0 +1,20 @@
+"""Evaluations that break today's bounds or cheap constraints, and so cannot be the result."""
+
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.specification import Specification
+from jgpso.support.warning import warn
+
+
+def warn_of_misfits(spec: Specification, given: Evaluations, argument: str) -> None:
+    misfits = given.only(given.breach > 0)
+    if not (count := len(misfits.xs)):
+        return
+    outside, far = (~spec.space.holds(misfits.xs)).sum(), (~spec.can_guide(misfits)).sum()
+    grids = " or off a grid" if (spec.space.is_discrete & ~spec.space.is_choice).any() else ""
+    faults = {f"lie outside the bounds{grids}": outside, "break constraints": count - outside}
+    fates = {"still guide the search": count - far, "are too far off to guide the search, and were set aside": far}
+    warn(f"{count} of {len(given.xs)} points in {argument} cannot be the result: {_told(faults)}. {_told(fates)}")
+
+
+def _told(counts: dict[str, int]) -> str:
+    return ", and ".join(f"{count} {words}" for words, count in counts.items() if count)
