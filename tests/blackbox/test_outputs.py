@@ -224,10 +224,11 @@ def test_a_mapping_of_anything_else_or_a_set_is_no_values(values):
 @pytest.mark.parametrize(
     "form", [lambda t: t.iloc[:, ::-1], lambda t: t.to_dict("records"), lambda t: t.to_dict("list")]
 )
-def test_known_takes_a_history_and_ignores_points_outside_the_bounds(form, tuned):
+def test_known_takes_a_history_whose_points_outside_the_bounds_cannot_be_the_result(form, tuned):
     table = jgpso.history(tuned)
     assert jgpso.Optimizer(NAMED, **MODEL, known=form(table)).result().params == tuned.params
-    narrower = minimize(model, NAMED | {"a": (-1, 0.2)}, 16, **MODEL, known=form(table))
+    with pytest.warns(UserWarning, match=f"{(table['a'] > 0.2).sum()} of {len(table)} points in known cannot be the"):
+        narrower = minimize(model, NAMED | {"a": (-1, 0.2)}, 16, **MODEL, known=form(table))
     assert table["score"][table["a"] <= 0.2].max() <= narrower.fun < tuned.fun and narrower.x[0] <= 0.2
     with pytest.raises(ValueError, match=r"known must have a column for each.*it lacks \['b', 'size'\]"):
         jgpso.Optimizer(NAMED, **MODEL, known=form(table.drop(columns=["b", "size"])))

@@ -9,13 +9,16 @@ from jgpso.blackbox.engine.repeats import mean_and_deviation
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.specification import Specification
 from jgpso.gp.padding import Data
+from jgpso.problems import archive
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
+from jgpso.recommend.rule import best_row
 from jgpso.support.compiling.program import Program
 from jgpso.support.trees import as_arrays
 
 _CAPACITIES = 64, 256, 1024, 4096  # few, because each is compiled
-_FEWEST_FOR_A_MODEL = 3  # values. Until then the verdict is what was seen.
+_CHUNK = 512  # rows that join a full archive at once
+_FEWEST_FOR_A_MODEL = 3  # values. Until then the estimate is what was seen.
 
 
 class Best(NamedTuple):
@@ -43,7 +46,7 @@ def as_measured(spec: Specification, x: np.ndarray, measured: list[np.ndarray], 
     return Best(x[None], means[None, :1], deviations[None, :1], means[1:].max(where=refuted, initial=0))
 
 
-class Judge:
+class Estimator:
     """A GP of noisy evaluations, whatever algorithm chose them. It expects about `most` of them."""
 
     def __init__(self, spec: Specification, most: int) -> None:
@@ -51,26 +54,25 @@ class Judge:
         self._fit: Any = None
 
     def best(self, candidates: Evaluations, warm: bool = False) -> Best:
-        """A `warm` verdict is quicker, but depends on the warm ones before it."""
+        """A `warm` estimate is quicker, but depends on the warm ones before it."""
         spec, objectives = self._spec, self._spec.outputs.objectives
         usable = candidates.only(candidates.breach == 0)
         if not np.isfinite(usable.values).all(axis=1).any():
             return as_seen(spec, candidates)
         capacity = next((size for size in _CAPACITIES if size >= max(self._most, len(usable.xs))), _CAPACITIES[-1])
-        usable = usable.only(_best_and_newest(spec.scores(usable), capacity))
+        with scope():
+            kind = as_arrays(spec.kind(with_cheap=False))
+        usable = usable.only(_best_and_newest(kind, spec.outputs.standard(usable.values), capacity))
         columns = spec.region.to_unit(usable.xs), spec.outputs.standard(usable.values)
         padded = (np.pad(column, ((0, capacity - len(column)), (0, 0))) for column in columns)
         with scope():
-            kind, archive = as_arrays(spec.kind(with_cheap=False)), Data(*padded, np.asarray(len(usable.xs), np.int32))  # type: ignore[arg-type, call-arg]
-            fit = (
-                self._fit
-                if warm and self._fit is not None
-                else Program(estimate.first_state)(kind, spec.region.cube.dim)
-            )
-            means, deviations, trusted, fit = Program(_verdict)(kind, archive, fit)
+            data = Data(*padded, np.asarray(len(usable.xs), np.int32))  # type: ignore[arg-type, call-arg]
+            is_cold = not warm or self._fit is None
+            fit = Program(estimate.first_state)(kind, spec.region.cube.dim) if is_cold else self._fit
+            means, deviations, recommended, fit = Program(_estimate)(kind, data, fit)
             means, deviations = np.asarray(means), np.asarray(deviations)
         self._fit = fit if warm else self._fit
-        rows = [int(trusted)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
+        rows = [int(recommended)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
         violations = means[rows, objectives:].max(axis=1, initial=0)
         if np.isfinite(usable.values).all(axis=1).sum() < _FEWEST_FOR_A_MODEL:
             deviations = np.full_like(deviations, spec.stated_noise or np.inf)
@@ -90,10 +92,10 @@ def front(objectives: np.ndarray) -> np.ndarray:
 
 def _best(xs: np.ndarray, objectives: np.ndarray, deviations: np.ndarray, violations: np.ndarray) -> Best:
     rows = np.flatnonzero(np.isfinite(objectives).all(axis=1))
-    if len(feasible := rows[violations[rows] == 0]):
+    if objectives.shape[1] > 1 and len(feasible := rows[violations[rows] == 0]):
         rows = feasible[front(objectives[feasible])]
-    else:
-        rows = rows[np.lexsort((objectives[rows, 0], violations[rows]))[:1]]
+    elif len(rows):
+        rows = rows[[best_row(objectives[rows, 0], violations[rows])]]
     return Best(xs[rows], objectives[rows], deviations[rows], float(violations[rows].min(initial=np.inf)))
 
 
@@ -102,15 +104,19 @@ def _smallest_step(values: np.ndarray) -> float:
     return 2 * float(steps.min()) if len(steps) else 0.0
 
 
-def _verdict(kind: Kind, archive: Data, fit: Any) -> Any:
-    verdict, fit = estimate.estimate(kind, archive, fit)
-    return verdict.means, verdict.deviations, verdict.recommended(kind) if kind.objectives == 1 else 0, fit
+def _estimate(kind: Kind, data: Data, fit: Any) -> Any:
+    found, fit = estimate.estimate(kind, data, fit)
+    return found.means, found.deviations, found.recommended(kind) if kind.objectives == 1 else 0, fit
 
 
-def _best_and_newest(scores: np.ndarray, capacity: int) -> np.ndarray:
-    """The rows to keep: the best for half of the capacity, and the newest of the others."""
-    if len(scores) <= capacity:
-        return np.arange(len(scores))
-    ranks = np.argsort(np.argsort(scores[:, :-1], axis=0), axis=0).sum(axis=1)
-    by_merit = np.lexsort((ranks, scores[:, -1]))
-    return np.union1d(by_merit[: capacity // 2], np.sort(by_merit[capacity // 2 :])[-(capacity // 2) :])
+def _best_and_newest(kind: Kind, values: np.ndarray, capacity: int) -> np.ndarray:
+    """The rows that an archive would keep: the best for half of the capacity, and the newest of the others."""
+    kept = np.arange(min(len(values), capacity))
+    for first in range(capacity, len(values), _CHUNK):
+        rows = np.append(kept, np.arange(first, min(first + _CHUNK, len(values))))[::-1]
+        padded = np.resize(rows, capacity + _CHUNK)
+        with scope():
+            numbered = Data(padded[:, None], values[padded], np.asarray(len(rows), np.int32))  # type: ignore[arg-type]
+            thinned = Program(archive.thinned)(kind, numbered, numbered.values, capacity, capacity // 2)
+        kept = np.sort(np.asarray(thinned.points)[:, 0])
+    return kept

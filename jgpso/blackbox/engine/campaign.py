@@ -66,7 +66,7 @@ class Campaign:
             search.guess = Guess(region.to_unit(self.x0), self.spread or _SPREAD_OF_A_FIT)
         self._starts_near = search.guess is not None
 
-        self._judge = best.Judge(spec, self.budget + len(self.eligible_known.xs))
+        self._estimator = best.Estimator(spec, self.budget + len(self.eligible_known.xs))
         self._repeats = Repeats(self.budget if spec.noise and spec.outputs.objectives == 1 else 0)
         self._until = self.budget  # where the next or the present series of repeats ends
         self._guides = len(guides.xs)
@@ -175,12 +175,12 @@ class Campaign:
         if not self._noisy:
             return best.as_seen(self.spec, candidates)
         if repeats.point is None or len(repeats.measured) < 2:
-            return self._judge.best(candidates, warm)
+            return self._estimator.best(candidates, warm)
         measured = best.as_measured(self.spec, repeats.point, repeats.measured, candidates)
         if not repeats.mostly_failed:
             return measured
-        judged = self._judge.best(candidates, warm)  # which holds those failures against the point
-        return measured if judged.xs.tobytes() == measured.xs.tobytes() else judged
+        modelled = self._estimator.best(candidates, warm)  # which holds those failures against the point
+        return measured if modelled.xs.tobytes() == measured.xs.tobytes() else modelled
 
     def result(self, ending: str = "", deviations: bool = True) -> OptimizeResult:
         """`ending` says why the run was ended early. A fit's `deviations` take too long to give after every batch."""
