@@ -1,0 +1,1 @@
+"""Problems of least squares that several experiments share."""
