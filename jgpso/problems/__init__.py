@@ -1,10 +1,24 @@
-"""Benchmark problems: the CEC2013 suite, four classic functions, five of the G suite, ZDT and DTLZ."""
+"""Benchmark problems: bbob, CEC2013, four classic functions, five of the G suite, ZDT and DTLZ; and `stack`."""
 
 from jgpso.problems.problem import Problem
+from jgpso.problems.stacking import stack
 from jgpso.problems.suites import cec, constrained, tradeoffs  # noqa: F401 (under their released paths)
+from jgpso.problems.suites.bbob import bbob
 from jgpso.problems.suites.cec import cec2013
 from jgpso.problems.suites.classic import ackley, griewank, rastrigin, rosenbrock
 from jgpso.problems.suites.constrained import g_suite
 from jgpso.problems.suites.tradeoffs import dtlz, zdt
 
-__all__ = ["Problem", "ackley", "cec2013", "dtlz", "g_suite", "griewank", "rastrigin", "rosenbrock", "zdt"]
+__all__ = [
+    "Problem",
+    "ackley",
+    "bbob",
+    "cec2013",
+    "dtlz",
+    "g_suite",
+    "griewank",
+    "rastrigin",
+    "rosenbrock",
+    "stack",
+    "zdt",
+]

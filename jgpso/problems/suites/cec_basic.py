@@ -118,19 +118,12 @@ def schwefel(p: Frame) -> Array:
 
 
 def katsuura(p: Frame) -> Array:
-    dim, powers = len(p.s), jnp.array([2.0**j for j in range(1, 33)])
-    scaled = jnp.outer(p.b @ _stretch(100, p.a @ (0.05 * p.s)), powers)
-    teeth = jnp.abs(scaled - jnp.floor(scaled + 0.5)) @ (1 / powers)
-    return 10 / dim**2 * (jnp.prod((1 + jnp.arange(1.0, dim + 1) * teeth) ** (10 / dim**1.2)) - 1)
+    return formulas.katsuura(p.b @ _stretch(100, p.a @ (0.05 * p.s)))
 
 
 def lunacek(p: Frame) -> Array:
-    dim = len(p.s)
-    c = 1 - 1 / (2 * (dim + 20) ** 0.5 - 8.2)
-    mu = -((5.25 / c) ** 0.5)
     u = jnp.where(p.o < 0, -0.2, 0.2) * p.s
-    funnels = jnp.minimum(jnp.sum(u**2), dim + c * jnp.sum((u + 2.5 - mu) ** 2))
-    return funnels + 10 * (dim - jnp.sum(jnp.cos(2 * jnp.pi * (p.b @ _stretch(100, p.a @ u)))))
+    return formulas.lunacek(u, p.b @ _stretch(100, p.a @ u))
 
 
 def griewank_rosenbrock(p: Frame) -> Array:

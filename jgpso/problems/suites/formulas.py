@@ -1,4 +1,4 @@
-"""Test functions in their plain form, which the classic problems and CEC2013 share. Each has the minimum 0."""
+"""Test functions in their plain form, which the suites share. Each has the minimum 0."""
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
@@ -24,3 +24,19 @@ def rosenbrock_terms(z: Vector, following: Vector) -> Vector:
 
 def rosenbrock(z: Vector) -> Array:
     return jnp.sum(rosenbrock_terms(z[:-1], z[1:]))
+
+
+def katsuura(z: Vector) -> Array:
+    dim, powers = len(z), jnp.array([2.0**j for j in range(1, 33)])
+    scaled = jnp.outer(z, powers)
+    teeth = jnp.abs(scaled - jnp.floor(scaled + 0.5)) @ (1 / powers)
+    return 10 / dim**2 * (jnp.prod((1 + jnp.arange(1.0, dim + 1) * teeth) ** (10 / dim**1.2)) - 1)
+
+
+def lunacek(u: Vector, z: Vector) -> Array:
+    """Two funnels in u, the deeper at 0, under Rastrigin's ripples in z."""
+    dim = len(u)
+    c = 1 - 1 / (2 * (dim + 20) ** 0.5 - 8.2)
+    mu = -((5.25 / c) ** 0.5)
+    funnels = jnp.minimum(jnp.sum(u**2), dim + c * jnp.sum((u + 2.5 - mu) ** 2))
+    return funnels + 10 * (dim - jnp.sum(jnp.cos(2 * jnp.pi * z)))
