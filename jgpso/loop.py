@@ -1,4 +1,4 @@
-"""`build` and `run`: an algorithm and a traceable problem, joined into pure functions."""
+"""`build`, `run` and `trace`: an algorithm and a traceable problem, joined into pure functions."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -13,17 +13,19 @@ from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.table import suited
 from jgpso.problems import Problem
+from jgpso.problems.callbacks import shared_precision
 from jgpso.recommend.best import Best, BestFeasible, Runs, State
-from jgpso.recommend.fronts import FrontRuns, Fronts, FrontState
+from jgpso.recommend.fronts import FrontRuns, Fronts, FrontState, warn_if_thinned
 from jgpso.recommend.noise import JudgedBest, JudgedFronts
 from jgpso.recommend.recorder import Batch, Recorder, own_search
+from jgpso.recommend.tracing import Trace, Tracing, check_memory, checked_record
 from jgpso.support import checks, seeds
 from jgpso.support.calling import call, one_blas_thread
 from jgpso.support.compiling.program import Program
+from jgpso.support.limits import MAX_BUDGET
 from jgpso.support.trees import as_arrays
 from jgpso.swarm.particles import Points
 
-MAX_BUDGET = 10**8
 MAX_CURVE_VALUES = 10**9
 _NOISE = 2**31 - 1  # folded into a step's key for f; an algorithm that splits that key never gets so far
 
@@ -31,22 +33,36 @@ _NOISE = 2**31 - 1  # folded into a step's key for f; an algorithm that splits t
 def build(
     algorithm: Algorithm | str, problem: Problem, *, budget: int | None = None
 ) -> tuple[Callable[[PRNGKeyArray], Any], Callable[[Any, PRNGKeyArray], Any]]:
-    """`init(key) -> state`, which evaluates the first points, and `step(state, key) -> state`.
+    """The pure functions `init(key) -> state`, which evaluates the first points, and `step(state, key) -> state`.
 
-    The state is a `State`, or a `FrontState` for several objectives. `budget` stops nothing here. It lets an algorithm
-    choose its sizes as it would under `run`.
+    Args:
+        algorithm: a name, or what `jgpso.algorithm` returns.
+        problem: a `Problem`.
+        budget: lets the algorithm choose its sizes as it would under `run`. It stops nothing here.
+
+    The state is a `State`, or a `FrontState` for several objectives. A step keeps its tree, shapes and dtypes, so it
+    works under `jit`, `vmap` and `scan`. Give each step a new key.
+
+    Example:
+        >>> init, step = jgpso.build("SPSO", jgpso.problems.ackley(dim=2))
+        >>> state = step(init(jax.random.key(0)), jax.random.key(1))
+        >>> int(state.evaluations)
+        100
     """
     algorithm, problem = prepared(algorithm, problem, budget)
+    budget = None if budget is None else int(budget)
     # The budget only sizes archives and fronts. Without either it would compile the same program again.
     recorder = _recorder(problem, budget if problem.kind.noisy or problem.kind.objectives > 1 else None)
 
+    # Without our compiler options, so that a step gives the same result inside and outside a user's own `jit`.
     def init(key: PRNGKeyArray) -> Any:
-        return call(_jitted_init, as_arrays(algorithm), recorder, checked_key(key))[0]
+        state, _ = _call(Program(_init, tuned=False), as_arrays(algorithm), recorder, checked_key(key))
+        return state.with_budget(budget)
 
     def step(state: Any, key: PRNGKeyArray) -> Any:
-        if not isinstance(state, FrontState if problem.kind.objectives > 1 else State):
-            raise TypeError(f"state must come from init or step, as in step(state, key); got {type(state).__name__}")
-        return call(_jitted_step, as_arrays(algorithm), recorder, state, checked_key(key))[0]
+        _check_state(problem, state, "as in step(state, key)")
+        arguments = as_arrays(algorithm), recorder, state.with_budget(None), checked_key(key)
+        return _call(Program(_step, tuned=False), *arguments)[0].with_budget(state.budget)
 
     return init, step
 
@@ -61,12 +77,59 @@ def run(
     batch_size: int | None = None,
     devices: Sequence[Any] | int | None = None,
 ) -> Any:
-    """`repeats` independent runs of exactly `budget` evaluations, in one compiled call: `Runs`, or `FrontRuns`.
+    """Independent runs in one compiled call: `Runs`, or `FrontRuns` for several objectives.
 
-    Repeat i uses `fold_in(key, i)`, whatever `repeats` is. `devices`, a list or a count, share the repeats. Each runs
-    `batch_size` of them at once under `vmap`: by default all on an accelerator, and the measured best on a CPU.
+    Args:
+        algorithm: a name, or what `jgpso.algorithm` returns.
+        problem: a `Problem`.
+        key: one JAX random key. Repeat i uses `fold_in(key, i)`, whatever `repeats` is.
+        budget: exactly how often f is called in each run.
+        repeats: how many runs.
+        batch_size: how many of them a device makes at once, under `vmap`. By default all on an accelerator, and the
+            measured best on a CPU.
+        devices: a count or a list of devices that share the repeats.
+
+    It works under `jit`, `vmap` and `grad`. Fits and inner searches stop gradients.
+
+    Example:
+        >>> runs = jgpso.run("SPSO", jgpso.problems.ackley(dim=2), jax.random.key(0), budget=500, repeats=5)
+        >>> runs.best_x.shape, runs.best_value.shape, runs.curve.shape
+        ((5, 2), (5,), (5, 500))
     """
-    return call(Program(_run), *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
+    runs = _call(Program(_run), *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
+    if isinstance(runs, FrontRuns):
+        warn_if_thinned(runs, budget)
+    return runs
+
+
+def trace(
+    algorithm: Algorithm | str,
+    problem: Problem,
+    key: PRNGKeyArray,
+    budget: int,
+    repeats: int = 1,
+    *,
+    record: Callable[[Any], Any] | None = None,
+    batch_size: int | None = None,
+    devices: Sequence[Any] | int | None = None,
+) -> Trace:
+    """The runs that `run` makes with these arguments, as a `Trace` of every point and every value.
+
+    `record` maps a `State` or a `FrontState` to any pytree of arrays, and must be traceable. It sees the state after
+    `init` and after each step. `plot_swarm` and `plot_records` draw the result. A trace that cannot fit in memory is
+    refused before anything is compiled.
+
+    Example:
+        >>> problem, key = jgpso.problems.ackley(dim=2), jax.random.key(0)
+        >>> traced = jgpso.trace("SPSO", problem, key, budget=120, repeats=5, record=lambda state: state.best_value)
+        >>> traced.xs.shape, traced.values.shape, traced.records.shape, traced.evaluations.tolist()
+        ((5, 120, 2), (5, 120), (5, 3), [50, 100, 120])
+    """
+    budget, repeats = checks.whole("budget", budget, 1, MAX_BUDGET), checks.whole("repeats", repeats)
+    check_memory(checked_problem(problem), budget, repeats)
+    algorithm, inner, key, plan = _arguments(algorithm, problem, key, budget, repeats, batch_size, devices)
+    tracing = Tracing(problem, budget, inner=inner, record=checked_record(record), repeats=repeats)
+    return _call(Program(_trace), algorithm, tracing, key, plan)
 
 
 def compiled_run(
@@ -74,23 +137,37 @@ def compiled_run(
 ) -> Callable[[], Runs | FrontRuns]:
     """`run`, compiled but not started, so that the two can be timed apart. It also takes a recorder's `by_truth`."""
     arguments = _arguments(algorithm, problem, key, budget, repeats, **options)
-    Program(_run).compile(*arguments)
-    return lambda: call(Program(_run), *arguments)
+    with shared_precision(problem):
+        Program(_run).compile(*arguments)
+    return lambda: _call(Program(_run), *arguments)
 
 
 def belief(
     algorithm: Algorithm | str, problem: Problem, state: State | FrontState, *, budget: int | None = None
 ) -> Belief:
-    """The GP that would direct the next step from `state`, in the problem's own coordinates.
+    """The model that would direct the next step from `state`, in the problem's own coordinates.
 
-    It has the functions `mean`, `deviation` and `acquisition` of one point, the `proposal` and the `particles`.
+    Args:
+        algorithm, problem: those that made the state.
+        state: from `init` or `step`, or as `trace` shows it to `record`.
+        budget: the run's budget, on which the model may depend. By default, the one that the state was built with.
+
+    It has three functions of one flat point: `mean` and `deviation`, in the units of f, and `acquisition`, where lower
+    is better. `proposal` is the minimiser that the inner search finds, and `particles` are the swarm's positions.
+
+    Example:
+        >>> algorithm, problem = jgpso.algorithm("B", particles=10), jgpso.problems.ackley(dim=2)
+        >>> state = jgpso.build(algorithm, problem)[0](jax.random.key(0))
+        >>> belief = jgpso.belief(algorithm, problem, state)
+        >>> gain = state.best_value - belief.mean(belief.proposal)
     """
-    algorithm, problem = prepared(algorithm, problem, budget)
+    _check_state(checked_problem(problem), state, "as in belief(algorithm, problem, state)")
+    algorithm, problem = prepared(algorithm, problem, state.budget if budget is None else budget)
     with one_blas_thread():
         held = protocol.belief(as_arrays(algorithm), own_search(state))
 
     def in_box(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-        return lambda x: function(problem.to_unit(jnp.asarray(x, float)))
+        return lambda x: function(problem.to_unit(problem.ravel(x)))
 
     functions = in_box(held.mean), in_box(held.deviation), in_box(held.acquisition)
     return Belief(*functions, problem.from_unit(held.proposal), problem.from_unit(held.particles))
@@ -104,10 +181,7 @@ def check_size(budget: int, repeats: int) -> tuple[int, int]:
 
 def prepared(algorithm: Algorithm | str, problem: Problem, budget: int | None) -> tuple[Algorithm, Problem]:
     """The algorithm at its sizes for the problem, once both are checked."""
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a jgpso.Problem; got {problem!r}")
-    problem.check_single()
-    problem.check_precision()
+    checked_problem(problem).check_precision()
     budget = None if budget is None else checks.whole("budget", budget, 1, MAX_BUDGET)
     return suited(algorithm, problem.kind, problem.dim, budget), problem
 
@@ -118,6 +192,23 @@ def checked_key(key: Any) -> PRNGKeyArray:
     if not (eqx.is_array(key) and jnp.issubdtype(key.dtype, jax.dtypes.prng_key) and key.ndim == 0):
         raise TypeError(f"key must be one JAX random key, such as jax.random.key(0); got {key!r}")
     return key
+
+
+def checked_problem(problem: Any) -> Problem:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a jgpso.Problem; got {problem!r}")
+    problem.check_single()
+    return problem
+
+
+def _check_state(problem: Problem, state: Any, usage: str) -> None:
+    if not isinstance(state, FrontState if problem.kind.objectives > 1 else State):
+        raise TypeError(f"state must come from init or step, {usage}; got {type(state).__name__}")
+
+
+def _call(program: Program, algorithm: Algorithm, recorder: Recorder, *arguments: Any) -> Any:
+    with shared_precision(recorder.problem):
+        return call(program, algorithm, recorder, *arguments)
 
 
 def _arguments(
@@ -159,16 +250,12 @@ def _step(
     return recorder.recorded(state, batch, protocol.tell(algorithm, search, batch.points, batch.values)), batch
 
 
-# Without our compiler options, so that a step gives the same result inside and outside a user's own `jit`.
-_jitted_init, _jitted_step = eqx.filter_jit(_init), eqx.filter_jit(_step)
-
-
 def _evaluated(problem: Problem, key: PRNGKeyArray, points: Points, allowed: int = MAX_BUDGET) -> Batch:
     """Points past the allowed number never reach f, and count as failed."""
     points = problem.kind.rounded(points)
     xs = problem.from_unit(points)
     keys = jax.random.split(jax.random.fold_in(key, _NOISE), len(xs))[:allowed] if problem.kind.noisy else None
-    values = protocol.usable(jax.vmap(problem.row)(xs[:allowed], keys))
+    values = protocol.usable(jax.vmap(problem.row)(xs[:allowed], keys), problem.kind)
     return Batch(points, xs, jnp.concatenate([values, jnp.full((len(xs) - len(values), *values.shape[1:]), jnp.inf)]))
 
 
@@ -191,3 +278,8 @@ def _one_run(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray) -> Any
 
 def _run(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray, plan: seeds.Plan) -> Any:
     return seeds.spread(lambda key: _one_run(algorithm, recorder, key), key, plan)
+
+
+def _trace(algorithm: Algorithm, tracing: Tracing, key: PRNGKeyArray, plan: seeds.Plan) -> Trace:
+    traced = _run(algorithm, tracing, key, plan)
+    return traced._replace(evaluations=traced.evaluations[0])

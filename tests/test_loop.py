@@ -1,3 +1,5 @@
+import dataclasses
+import pickle
 import subprocess
 import sys
 
@@ -6,8 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import threadpoolctl
+from matplotlib.figure import Figure
 
 import jgpso
+from jgpso.algorithms.base import Belief
+from jgpso.algorithms.paper.plain import Swarm
+from jgpso.recommend import fronts
 from jgpso.support import seeds
 from jgpso.support.calling import one_blas_thread
 
@@ -180,3 +186,66 @@ def test_bad_input_is_refused_by_name(call, message):
 def test_a_box_that_float32_cannot_hold_is_refused():
     with jax.enable_x64(False), pytest.raises(ValueError, match=r"must fit float32; got 1e\+300"):
         jgpso.build(SWARM, jgpso.Problem(jnp.sum, [0], [1e300]))
+
+
+class Telling(Swarm):
+    """Its belief shows the budget that it was sized for."""
+
+    heard: float = 0.0
+
+    def sized(self, dim, budget):
+        return dataclasses.replace(self, heard=float(budget or 0))
+
+    def belief(self, search, key):
+        return Belief(*[lambda x: self.heard + x[0]] * 3, search.particles.g, search.particles.x)
+
+
+def test_belief_and_its_plot_use_the_budget_that_the_state_was_built_with():
+    def heard(state, **budget):
+        return jgpso.belief(algorithm, BOWL, state, **budget).mean(BOWL.lower)
+
+    algorithm = Telling(particles=10)
+    init, step = jgpso.build(algorithm, BOWL, budget=30)
+    state = jax.lax.scan(lambda state, key: (step(state, key), None), init(KEY), jax.random.split(KEY))[0]
+    best_x, _, evaluations, _ = state
+    copies = [state, pickle.loads(pickle.dumps(state)), state._replace(best_x=best_x), jax.device_get(state)]
+    assert evaluations == 30 and [heard(each) for each in copies] == [30] * 4
+    assert (heard(state, budget=70), heard(jgpso.build(algorithm, BOWL)[0](KEY))) == (70, 0)
+    assert jgpso.trace(algorithm, BOWL, KEY, 20, record=heard).records.tolist() == [[20, 20]]
+    axes = Figure().subplots(1, 3)
+    jgpso.plot_belief(algorithm, BOWL, state, axes=axes)
+    assert (axes[0].collections[0].zmin, axes[0].collections[0].zmax) == (30, 31)
+
+
+def test_a_host_callback_gets_and_gives_float64():
+    def f(x):
+        shape = jax.ShapeDtypeStruct((), x.dtype)
+        return jax.pure_callback(lambda x: 1 + 1e-12 * np.asarray(x)[0], shape, x, vmap_method="sequential")
+
+    problem = jgpso.Problem(jax.jit(f), [1], [2])
+    traced = jgpso.trace(SWARM, problem, KEY, 200, 2, devices=2)
+    np.testing.assert_array_equal(traced.values, 1 + 1e-12 * np.asarray(traced.xs)[..., 0])
+    assert 1 < jgpso.build(SWARM, problem)[0](KEY).best_value < 1 + 2e-12
+    assert not jax.enable_x64.get_global()
+
+
+def test_a_broken_constraint_guides_the_search_where_the_objective_is_missing():
+    def f(x):
+        g = jnp.abs(x - 0.7).max() - 0.002
+        return jnp.where(g > 0, jnp.nan, x.sum()), g
+
+    runs = jgpso.run(SWARM, jgpso.Problem(f, 0, [1, 1], outcome_constraints=1), KEY, 300, 5)
+    np.testing.assert_allclose(runs.best_value, 1.4, atol=0.004)
+
+
+def test_what_is_set_aside_is_said_with_a_count(monkeypatch):
+    with pytest.warns(UserWarning, match=r"bounds of 1 of the .* x\[1\] as an index from 0 to 2, not from 8 to 128"):
+        jgpso.Problem(jnp.sum, [0, 8], [1, 128], choices=[2, 3])
+    with jax.enable_x64(False), pytest.warns(UserWarning, match=r"1 of the variables cannot move, since float32"):
+        jgpso.build(SWARM, jgpso.Problem(jnp.sum, [0, 1e9], [1, 1e9 + 1]))
+    noisy = jgpso.Problem(lambda x, key: x, 0, [1, 1], outcome_constraints=1, noisy=True, truth=jnp.sum)
+    with pytest.warns(UserWarning, match="truth returns no constraints, so all 1 count as met"):
+        assert noisy.true_outputs([1, 2]).tolist() == [3, 0]
+    monkeypatch.setattr(fronts, "MAX_FRONT", 8)
+    with pytest.warns(UserWarning, match="in 2 of 2 runs the front filled its 8 rows"):
+        jgpso.run(SWARM, jgpso.Problem(lambda x: (x, -x), [0], [1], objectives=2), KEY, 20, 2)

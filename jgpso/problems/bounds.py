@@ -6,9 +6,9 @@ import jax
 import numpy as np
 
 from jgpso.problems import layout as layouts
-from jgpso.problems.kind import MAX_LABELS
 from jgpso.problems.layout import Layout, array_module, subscript
 from jgpso.support import checks
+from jgpso.support.limits import MAX_LABELS
 from jgpso.support.warning import warn
 
 

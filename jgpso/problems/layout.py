@@ -4,6 +4,7 @@ import dataclasses
 import math
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -96,16 +97,16 @@ def of_bounds(lower: Any, upper: Any) -> tuple[Layout, Any, Any]:
 
 
 def _alike(lower: Any, upper: Any) -> tuple[Any, Any]:
-    def spread(low: Any, high: Any) -> Any:
-        return jax.tree.map(lambda _: low, high) if jax.tree_util.all_leaves([low]) else low
-
-    try:
-        if jax.tree.structure(lower).num_nodes <= jax.tree.structure(upper).num_nodes:
-            return jax.tree.map(spread, lower, upper), upper
-        return lower, jax.tree.map(spread, upper, lower)
-    except (TypeError, ValueError):
-        structures = f"{jax.tree.structure(lower)} and {jax.tree.structure(upper)}"
-        raise ValueError(f"lower and upper must be trees of one structure; got {structures}") from None
+    """Both with one structure: a leaf is repeated over whatever the other tree has in its place."""
+    if jax.tree_util.all_leaves([lower]) and upper is not None:
+        return jax.tree.map(lambda _: lower, upper), upper
+    if jax.tree_util.all_leaves([upper]) and lower is not None:
+        return lower, jax.tree.map(lambda _: upper, lower)
+    (lows, structure), (highs, other) = map(eqx.tree_flatten_one_level, (lower, upper))
+    if structure != other:  # type: ignore[operator]
+        raise ValueError(f"lower and upper must be trees of one structure; got {lower!r} beside {upper!r}")
+    pairs = list(map(_alike, lows, highs))
+    return structure.unflatten(low for low, _ in pairs), structure.unflatten(high for _, high in pairs)
 
 
 def _numbers(name: str, leaf: Any, shape: tuple[int, ...]) -> Any:

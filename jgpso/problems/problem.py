@@ -12,8 +12,9 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jgpso.problems import bounds, layout
-from jgpso.problems.kind import MAX_CONSTRAINTS, MAX_OBJECTIVES, Kind
+from jgpso.problems.kind import Kind
 from jgpso.support import checks, draw
+from jgpso.support.limits import MAX_CONSTRAINTS, MAX_OBJECTIVES
 from jgpso.support.trees import is_numeric
 from jgpso.support.warning import warn
 from jgpso.swarm.confinement import clip

@@ -6,25 +6,43 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float, Int
 
+from jgpso.recommend.budgeted import Budgeted
 from jgpso.recommend.recorder import Advance, Batch, Kept, Recorder
 from jgpso.swarm.particles import Values
 
 
-class State(NamedTuple):
-    """All that a step carries forward. `best_value` is +inf until some point is feasible and has a finite value."""
-
+class _State(NamedTuple):
     best_x: Float[Array, "D"]
     best_value: Float[Array, ""]
     evaluations: Int[Array, ""]
-    search: Any  # the algorithm's own state and diagnostics, with points in the unit cube
+    search: Any
+
+
+class State(Budgeted, _State):  # type: ignore[misc]
+    """All that a step carries forward: a named tuple, from the `init` and `step` that `build` returns.
+
+    Attributes:
+        best_x: the best point so far. Until one is feasible, that whose largest violation is least.
+        best_value: its value, or under noise its estimate; +inf until some point is feasible and has a finite value.
+        evaluations: how many have been made.
+        search: the algorithm's own state and diagnostics, with points in the unit cube.
+
+    `budget` is the one that `build` was given, if any. It is static, and not one of the tuple's fields.
+    """
 
 
 class Runs(NamedTuple):
-    """The results of independent runs. Values are those of f itself, not errors."""
+    """The results of independent runs. Values are those of f itself, not errors.
+
+    Attributes:
+        best_x: each run's best point, as (repeats, D).
+        best_value: its value, or under noise its estimate, as (repeats,); +inf if no point was feasible and finite.
+        curve: the best value after each evaluation, as (repeats, budget).
+    """
 
     best_x: Float[Array, "repeats D"]
     best_value: Float[Array, "repeats"]
-    curve: Float[Array, "repeats budget"]  # the best value after each evaluation
+    curve: Float[Array, "repeats budget"]
 
 
 class Best(Recorder):

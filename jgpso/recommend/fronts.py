@@ -5,26 +5,45 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float, Int
 
 from jgpso.problems.front import Front, empty_front
+from jgpso.recommend.budgeted import Budgeted
 from jgpso.recommend.recorder import Advance, Batch, Recorder
+from jgpso.support.warning import warn
 
 MAX_FRONT = 512
 _STAGES = 24  # of a run at which its front is kept, after the first batch
 
 
-class FrontState(NamedTuple):
-    """The feasible non-dominated points come first, sorted by the first objective. The other rows are +inf."""
-
+class _FrontState(NamedTuple):
     front_x: Float[Array, "k D"]
     front_values: Float[Array, "k m"]
     evaluations: Int[Array, ""]
     search: Any
 
 
+class FrontState(Budgeted, _FrontState):  # type: ignore[misc]
+    """All that a step carries forward with several objectives: a named tuple, as `State` is.
+
+    Attributes:
+        front_x: the feasible non-dominated points, sorted by the first objective, and then rows of +inf.
+        front_values: their objectives, or under noise their estimates.
+        evaluations: how many have been made.
+        search: the algorithm's own state and diagnostics, with points in the unit cube.
+    """
+
+
 class FrontRuns(NamedTuple):
-    """The final fronts of independent runs, padded with +inf, and the fronts' values at stages on the way."""
+    """The fronts of independent runs. Each has k rows: the budget, and at most 512.
+
+    Attributes:
+        front_x: the feasible non-dominated points, sorted by the first objective, and then rows of +inf.
+        front_values: their objectives, or under noise their estimates, as (repeats, k, objectives).
+        stage_evaluations: up to 25 moments of each run, as (repeats, stages).
+        stage_values: `front_values` at those moments, as (repeats, stages, k, objectives).
+    """
 
     front_x: Float[Array, "repeats k D"]
     front_values: Float[Array, "repeats k m"]
@@ -60,3 +79,13 @@ class Fronts(Recorder):
 
 def padded(front: Front) -> Front:
     return front._replace(points=jnp.where(front.mask[:, None], front.points, jnp.inf))
+
+
+def warn_if_thinned(runs: FrontRuns, budget: int) -> None:
+    if budget <= MAX_FRONT or isinstance(runs.stage_values, jax.core.Tracer):
+        return
+    if full := np.isfinite(np.asarray(runs.stage_values)[:, :, -1, 0]).any(axis=1).sum():
+        warn(
+            f"in {full} of {len(runs.front_x)} runs the front filled its {MAX_FRONT} rows, and then dropped its "
+            "most crowded points. jgpso.trace keeps every point"
+        )

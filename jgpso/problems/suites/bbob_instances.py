@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jgpso.support.calling import one_blas_thread
+
 _MODULUS, _TABLE = 2**31 - 1, 32
 _SIBLINGS = {4: 3, 18: 17}  # these share their seeds
 PEAKS = {21: 101, 22: 21}
@@ -30,6 +32,7 @@ class Instance(NamedTuple):
     peaks: Peaks
 
 
+@one_blas_thread()
 def drawn(function: int, dim: int, instance: int) -> Instance:
     seed = _SIBLINGS.get(function, function) + 10_000 * instance
     r, q = _rotation(seed + 1_000_000, dim), _rotation(seed, dim)

@@ -13,9 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso.problems.kind import MAX_OBJECTIVES
 from jgpso.problems.problem import Problem
 from jgpso.support import checks
+from jgpso.support.limits import MAX_OBJECTIVES
 
 _FRONT_POINTS = 1000
 
