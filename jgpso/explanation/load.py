@@ -52,10 +52,7 @@ def result_of(
     """Of a run that made these evaluations, in this order. No algorithm is asked for anything."""
     campaign = Campaign(spec, budget or _likely_budget(evaluations), 0, "SPSO", None, known)
     campaign.resume(spec.checked(evaluations))
-    result = campaign.result()
-    if result.success and budget is None:
-        result.message = f"{result.nfev} evaluations are recorded."
-    return result
+    return campaign.result("" if budget else f"{len(evaluations.xs)} evaluations are recorded.")
 
 
 def _likely_budget(evaluations: Evaluations) -> int:

@@ -52,15 +52,17 @@ def file_at(path: Path) -> Path:
 
 
 def is_journal(path: Path) -> bool:
-    """Whether a file is meant as a journal, and not as a table. One that is empty or cannot be read is."""
+    """Whether a file is meant as a journal, and not as a table. Its content says so, or else its name."""
     try:
         with path.open("rb") as file:
             start = file.read(4096)
     except OSError:
-        return True
+        start = b""
+    if not start:
+        return path.suffix.lower() not in (".csv", ".tsv", ".txt", ".xlsx")
     text = start.decode(encoding_of(start), "replace")
     is_named_so = path.suffix.lower() in (".jsonl", ".json")
-    return is_named_so or FORMAT in text or not start or text[_after_blanks(text, 0) :].startswith('{"')
+    return is_named_so or FORMAT in text or text[_after_blanks(text, 0) :].startswith('{"')
 
 
 def read(path: Path, source: str = "") -> Held:

@@ -55,6 +55,12 @@ class Table:
         assert self.header is not None
         return self.header.columns[name][0]
 
+    def laid_out(self, row: dict[str, Any]) -> list[Any]:
+        """Cells by name, each under its heading, with None for the rest."""
+        assert self.header is not None
+        placed = {self.column(name): cell for name, cell in row.items()}
+        return [placed.get(i) for i in range(len(self.header.cells))]
+
 
 def tidy(text: str) -> str:
     """Without what a person cannot see."""

@@ -1,0 +1,1 @@
+"""Experiments by hand, with a spreadsheet as the whole state. See docs/by-hand.md."""

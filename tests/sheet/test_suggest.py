@@ -1,0 +1,284 @@
+"""`suggest` on CSV files and workbooks. The swarm proposes, except where the model is the point."""
+
+import csv
+import io
+import os
+import runpy
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import openpyxl
+import portalocker
+import pytest
+from openpyxl.chart import BarChart, Reference
+from openpyxl.worksheet.table import Table
+
+import jgpso
+from jgpso import cli
+from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
+from jgpso.sheet import rows as limits
+from jgpso.sheet import search
+from jgpso.sheet.suggest import result, suggest
+
+EXAMPLE = Path(__file__).parents[2] / "examples" / "reaction"
+SWARM = jgpso.algorithm("SPSO", particles=8)
+BOUNDS = {"heat": Real(20, 90, step=2.5), "solvent": Choice(["éther", "water", "=1+1"]), "hours": Real(0.5, 8)}
+PROBLEM = {"bounds": BOUNDS, "objectives": {"yield": "max"}, "algorithm": SWARM, "budget": 40}
+HEADINGS = ["heat", "solvent", "hours", "yield"]
+DONE = [[22.5, "éther", 1.5, 41.25], [60, "water", 7.25, "failed"], [80, "water", 2, 63.5], [35, "éther", 4, None]]
+CLEAN = "heat,solvent,hours,yield\n22.5,éther,1.5,41.25\n60,water,7.25,failed\n80,water,2,63.5\n35,éther,4,\n"
+
+
+@pytest.fixture
+def sheet(tmp_path):
+    return tmp_path / "sheet.csv"
+
+
+@pytest.fixture
+def book(tmp_path):
+    return tmp_path / "sheet.xlsx"
+
+
+def held(path, problem=PROBLEM):
+    spec = jgpso.Optimizer(**problem)._spec
+    return limits.Rows(path, spec, None, may_be_new=False)
+
+
+def lines(path):
+    with path.open(newline="", encoding="utf-8-sig") as file:
+        return list(csv.reader(file))
+
+
+def save(path, rows):
+    with path.open("w", newline="", encoding="utf-8") as file:
+        csv.writer(file).writerows(rows)
+
+
+def fill_in(path, f):
+    headings, *rows = lines(path)
+    save(path, [headings, *([*row[:-1], row[-1] or f(*row[:-1])] for row in rows)])
+
+
+def workbook(rows=(HEADINGS, *DONE)):
+    made = openpyxl.Workbook()
+    for row in rows:
+        made.active.append(row)
+    return made
+
+
+def edited(path, part, old, new):
+    """As another program would have saved it."""
+    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as before, zipfile.ZipFile(path, "w") as after:
+        assert old in before.read(part)
+        for name in before.namelist():
+            after.writestr(name, before.read(name).replace(old, new) if name == part else before.read(name))
+
+
+@pytest.fixture(scope="module")
+def expected(tmp_path_factory):
+    (path := tmp_path_factory.mktemp("clean") / "sheet.csv").write_text(CLEAN, encoding="utf-8")
+    said = suggest(PROBLEM, path, 6)
+    assert said.startswith("3 rows done, 1 of them failed, and 1 awaited. Best yield: 63.5, in row 4.\nAdded 6 rows")
+    return held(path).awaited
+
+
+def test_the_example_finds_a_good_yield_in_three_rounds(sheet, capsys):
+    bench = runpy.run_path(str(EXAMPLE / "bench.py"))
+    for _ in range(3):
+        assert cli.main(["suggest", str(EXAMPLE / "job.toml"), str(sheet), "-n", "4"]) == 0
+        bench["fill_in"](sheet)
+    headings, *rows = lines(sheet)
+    assert headings == ["temperature", "solvent", "yield"] and len({tuple(row[:2]) for row in rows}) == 12
+    assert max(float(row[2]) for row in rows if row[2] != "failed") > 80 and not capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding", "separator", "mark", "end"),
+    [
+        (CLEAN.replace(",", ";").replace(".", ",").replace("\n", "\r\n"), "cp1252", ";", ",", "\r\n"),
+        (CLEAN.replace(",", ";").rstrip(), "utf-8-sig", ";", ".", "\n"),
+        (CLEAN.replace(",", "\t").replace(".", ","), "utf-16", "\t", ",", "\n"),
+        ("Screen 4\n\n" + CLEAN.replace("heat", "Heat ").replace("\n60", "\n,,,\n60"), "utf-8", ",", ".", "\n"),
+        ('who,yield,hours,solvent,heat\n,,4,éther,35\n"a,\nb",63.5,2,water,80\n,NaN,7.25,water,60\n'
+         ",41.25,1.5,éther,22.5\nto do: order more\n", "utf-8", ",", ".", "\n"),
+    ],
+    ids=range(5),
+)  # fmt: skip
+def test_any_style_or_order_gets_the_same_rows_in_its_own_style(text, encoding, separator, mark, end, sheet, expected):
+    sheet.write_bytes(before := text.encode(encoding))
+    suggest(PROBLEM, sheet, 6)
+    np.testing.assert_array_equal(held(sheet).awaited, expected)
+    added = sheet.read_bytes().decode(encoding)[len(text) :].strip("\r\n")
+    assert sheet.read_bytes().startswith(before) and len(added.split(end)) == 6
+    assert set(added) & set(",;.\t") == {separator, mark}
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["<script>", "$x$", "=1+1", "-a", "#N/A", " b", 'q"', "a,b;c", "水"],
+        ["1.10", "1.1", "007", "None", None, "", 1, 1.0, "1", True, 2.125, 9007199254740993],
+    ],
+)
+def test_a_small_space_is_used_up_without_a_repeat_and_its_labels_read_back(labels, suffix, sheet):
+    problem = {"bounds": {"=name": Choice(labels)}, "objectives": {"@out": "min"}, "algorithm": SWARM}
+    suggest(problem, path := sheet.with_suffix(suffix), 5)
+    with pytest.warns(UserWarning, match=f"{len(labels) - 5} of 9 rows could be suggested, since every point is in"):
+        suggest(problem, path, 9)
+    assert sorted(held(path, problem).awaited[:, 0]) == list(range(len(labels)))
+    if suffix == ".csv":
+        assert not any(cell.startswith(("=", "-", "@")) for row in lines(path) for cell in row)
+    else:
+        assert {cell.data_type for row in openpyxl.load_workbook(path).active for cell in row} <= set("snb")
+
+
+def test_a_label_that_a_spreadsheet_has_turned_into_a_number_is_recognised(sheet):
+    sheet.write_text("lot,value\n7,1\n")
+    with pytest.warns(UserWarning, match="'7' in .*read as '007'"):
+        assert result({"bounds": {"lot": Choice(["007", "012"])}}, sheet).params == {"lot": "007"}
+
+
+def test_rounds_have_short_numbers_and_no_repeats_though_rows_are_awaited_or_deleted(sheet):
+    problem = {"bounds": {"a": (0, 1), "b": Real(1e-6, 1, log=True), "c": (-500, 500)}, "algorithm": SWARM}
+    suggest(problem, sheet, 3)
+    headings, _, *others = lines(sheet)
+    save(sheet, [headings, *others])
+    for _ in range(5):
+        suggest(problem, sheet, 2)
+        suggest(problem, sheet, 2)
+        fill_in(sheet, lambda a, b, c: float(a) + float(b) + float(c))
+    xs = result(problem, sheet).xs
+    assert len(xs) == 22 and len(np.unique(xs, axis=0)) == 22 and len(np.unique(xs[:6].round(2), axis=0)) == 6
+    assert all(float(f"{number:.5g}") == number for number in xs[:8].ravel())
+
+
+def test_x0_comes_first_and_once_inactive_cells_stay_empty_and_the_budget_ends_it(sheet):
+    bounds = {"kind": Choice(["a", "b"]), "n": Integer(1, 99, when={"kind": "a"}), "x": (0, 1), "l": Levels([1, 2.5])}
+    problem = {"bounds": bounds, "algorithm": SWARM, "budget": 7, "x0": {"kind": "b", "x": 0.123456789, "l": 1}}
+    suggest(problem, sheet, 4)
+    with pytest.warns(UserWarning, match="3 of 4 rows could be suggested, since the budget of 7 is used up"):
+        suggest(problem, sheet, 4)
+    _, first, *others = lines(sheet)
+    assert first == ["b", "", "0.123456789", "1", ""] and first not in others and len(others) == 6
+    assert all((kind == "a") == n.isdigit() for kind, n, *_ in others)
+
+
+def test_under_noise_the_last_rows_repeat_the_best_point_however_the_sheet_is_sorted(sheet):
+    rng, problem = np.random.default_rng(0), {"bounds": dict.fromkeys("abc", (-1, 1)), "algorithm": SWARM}
+    problem |= {"budget": 40, "noise": True}
+    for n in (36, 2, 2):
+        suggest(problem, sheet, n)
+        fill_in(sheet, lambda *x: sum(float(each) ** 2 for each in x) + rng.normal(0, 0.1))
+        headings, *rows = lines(sheet)
+        save(sheet, [headings, *sorted(rows, key=lambda row: row[:3])])
+    found = result(problem, sheet)
+    at_best = found.funs[(found.xs == found.x).all(axis=1)]
+    assert len(at_best) >= 4 and found.fun == pytest.approx(at_best[-4:].mean())
+
+
+def test_a_sheets_result_has_its_finished_rows_in_order(sheet):
+    sheet.write_text(CLEAN + "100,water,2,99\n", encoding="utf-8")
+    with pytest.warns(UserWarning, match="1 of 4 points in .*sheet.csv cannot be the result"):
+        found = result(PROBLEM, sheet)
+    assert found.params == {"heat": 80, "solvent": "water", "hours": 2}
+    np.testing.assert_array_equal(found.funs, [41.25, np.nan, 63.5, 99])
+
+
+@pytest.mark.parametrize(
+    ("text", "changes", "message"),
+    [
+        (CLEAN.replace("63.5", "n/a"), {}, "row 4, column 'yield'.*'n/a'"),
+        (CLEAN.replace("7.25", "12 mg"), {}, "row 3, column 'hours'.*'12 mg'"),
+        (CLEAN + "50,,,\n", {}, "row 6, column 'solvent'.* is empty"),
+        (CLEAN.replace("yield", "yield,cost"), {"outcome_constraints": {"cost": (0, 1)}}, "row 2, column 'cost'"),
+        (CLEAN, {"bounds": BOUNDS | {"salt": (0, 1)}, "defaults": {"salt": 0}}, r"no column for \['salt'\]"),
+        (CLEAN, {"residuals": True}, "holds no residuals"),
+        (CLEAN + "20,water,1,1\n" * 10_000, {}, "more than 10,000 rows"),
+        (CLEAN + " " * limits.MOST_BYTES, {}, "the limit is 10 MB"),
+    ],
+    ids=range(8),
+)
+def test_a_refusal_names_its_cause_and_leaves_the_sheet(text, changes, message, sheet):
+    sheet.write_bytes(text.encode())
+    with pytest.raises(ValueError, match=message):
+        suggest(PROBLEM | changes, sheet, 1)
+    assert sheet.read_bytes() == text.encode()
+
+
+def test_a_locked_sheet_is_refused(sheet):
+    sheet.write_bytes(CLEAN.encode())
+    for mark in map(sheet.with_name, ("~$sheet.csv", ".~lock.sheet.csv#")):
+        mark.touch()
+        with pytest.raises(ValueError, match="is locked by a program"):
+            suggest(PROBLEM, sheet, 1)
+        mark.unlink()
+    with portalocker.Lock(sheet), pytest.raises(ValueError, match="is locked by another"):
+        suggest(PROBLEM, sheet, 1)
+    sheet.chmod(0o444)
+    with pytest.raises(ValueError, match="read-only"):
+        suggest(PROBLEM, sheet, 1)
+    assert sheet.read_bytes() == CLEAN.encode()
+
+
+def test_a_sheet_that_is_saved_meanwhile_is_not_overwritten(sheet, monkeypatch):
+    def proposals(self, original=search.Search.proposals):
+        sheet.write_bytes(CLEAN.encode())
+        return original(self)
+
+    monkeypatch.setattr(search.Search, "proposals", proposals)
+    with pytest.raises(ValueError, match="was changed while"):
+        suggest(PROBLEM, sheet, 1)
+    assert sheet.read_bytes() == CLEAN.encode()
+
+
+def test_writing_is_whole_or_not_at_all_and_keeps_links_and_permissions(sheet, monkeypatch):
+    def interrupt(descriptor):
+        raise KeyboardInterrupt
+
+    sheet.write_bytes(CLEAN.encode())
+    sheet.chmod(0o640)
+    (link := sheet.with_name("link.csv")).symlink_to(sheet)
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "fsync", interrupt)
+        suggest(PROBLEM, link, 1)
+    assert sheet.read_bytes() == CLEAN.encode() and len(list(sheet.parent.iterdir())) == 2
+    suggest(PROBLEM, link, 1)
+    assert link.is_symlink() and len(lines(sheet)) == 6 and sheet.stat().st_mode & 0o777 == 0o640
+
+
+def test_a_workbook_keeps_its_other_cells_and_sheets_and_its_table_grows(book, expected):
+    made = workbook([["Screen 4"], [*HEADINGS, "twice"], *DONE])
+    for row in range(3, 20):
+        made.active[f"E{row}"] = f"=2*D{row}"
+    made.active["D3"].font = openpyxl.styles.Font(bold=True)
+    made.active.add_table(Table(displayName="runs", ref="A2:E6"))
+    made.create_sheet("notes", 0).append(["pasted", 0.25])
+    made.save(book)
+    edited(book, "xl/worksheets/sheet1.xml", b">0.25<", b">0.30000000000000004<")
+    suggest(PROBLEM, book, 6)
+    notes, runs = openpyxl.load_workbook(book)
+    assert list(notes.values) == [("pasted", 0.1 + 0.2)] and runs["D3"].font.bold and runs["E19"].value == "=2*D19"
+    assert [list(row[:4]) for row in runs.values][2:6] == DONE and runs.tables["runs"].ref == "A2:E12"
+    assert isinstance(runs["C7"].value, float)
+    np.testing.assert_array_equal(held(book).awaited, expected)
+
+
+@pytest.mark.parametrize("loss", ["a chart", "the stored value of the formula in row 4", "Sparkline"])
+def test_a_workbook_that_would_lose_something_is_only_read(loss, book, expected):
+    made, part = workbook(), "xl/worksheets/sheet1.xml"
+    if loss == "a chart":
+        (chart := BarChart()).add_data(Reference(made.active, 4, 2, 4, 4))
+        made.active.add_chart(chart)
+    made.save(book)
+    if "formula" in loss:
+        edited(book, part, b"<v>63.5</v>", b"<f>127/2</f><v>63.5</v>")
+    if loss == "Sparkline":
+        extension = b'<extLst><ext uri="{05C60535-1F16-4fd2-B633-F4F36F0B64E0}"/></extLst>'
+        edited(book, part, b"</worksheet>", extension + b"</worksheet>")
+    before = book.read_bytes()
+    for name in ("sheet-new-rows.xlsx", "sheet-new-rows-2.xlsx"):
+        said = suggest(PROBLEM, book, 6)
+        assert loss in said and name in said and book.read_bytes() == before
+        np.testing.assert_array_equal(held(book.with_name(name)).awaited, expected[1:])
