@@ -1,19 +1,25 @@
-"""Kill asynchronous jobs with SIGKILL at random moments, resume each, and count what was lost or paid for twice.
+"""Signal asynchronous jobs at random moments, resume them, and count what was lost, made up or run twice at once.
 
-Two kills in three hit jgpso alone, so its programs run on. The others hit those too, as the end of an allocation does.
+The kills go round SIGTERM and SIGKILL on each subset of jgpso, its wrappers and their programs, in a random order
+within each kill. The program prints a number as its progress, and answers SIGTERM by exiting with 0.
 """
 
 import argparse
 import collections
 import contextlib
+import itertools
 import json
 import multiprocessing
 import os
 import random
+import signal
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
 
 import psutil
 
@@ -26,85 +32,166 @@ algorithm = "SPSO"
 
 [variables]
 x = { low = 0, high = 1 }
-y = { low = 0, high = 0.3 }
+y = { low = 0.2, high = 1.2 }
 """
-# It takes y seconds and returns x, but fails where x is 0.9 or so.
+# It takes y seconds and returns x, but fails where x is 0.9 or so. Each copy and its children hold the point's lock.
 PROGRAM = """
-sleep "$2"
-echo "$1 $2" >> ../../../runs.log
-case $1 in 0.9*) exit 1;; esac
+note() { echo "$1 $point $(date +%s.%N)" >> ../../../runs.log; }
+trap 'exit 0' TERM
+point=$1,$2
+exec 9> "../../../locks/$point"
+flock -n 9 || note twice
+note start
+echo -1
+sleep "$2" & wait $! || exit 0
+case $1 in 0.9*) note end; exit 1;; esac
 echo "$1"
+note end
 """
+JGPSO, WRAPPER, OWN = "jgpso", "wrapper", "program"
+DOUBT = 0.3  # seconds before a signal in which an end may be taken for its effect: the wrapper's 0.1, and some lag
 
-Point = tuple[float, ...]
+
+class Kill(NamedTuple):
+    signal: signal.Signals
+    targets: tuple[str, ...]
+
+    @property
+    def is_invisible(self) -> bool:
+        """Only the program knows of it, and by exiting with 0 it claims to have finished."""
+        return self == (signal.SIGTERM, (OWN,))
+
+
+SUBSETS = [subset for size in (1, 2, 3) for subset in itertools.combinations((JGPSO, WRAPPER, OWN), size)]
+KILLS = [Kill(number, subset) for number in (signal.SIGTERM, signal.SIGKILL) for subset in SUBSETS]
 
 
 class Job:
-    def __init__(self, home: Path, seed: int, budget: int) -> None:
-        self._home, self._out, self._budget = home, home / "out", budget
-        home.mkdir()
+    """A point is known by its arguments, as "x,y"."""
+
+    def __init__(self, home: Path, seed: int, budget: int, rng: random.Random) -> None:
+        self._home, self._out, self._budget, self._rng = home, home / "out", budget, rng
+        (home / "locks").mkdir(parents=True)
         (home / "job.toml").write_text(f"seed = {seed}\nbudget = {budget}{JOB}")
         (home / "program.sh").write_text(PROGRAM)
-        self._finished_at: dict[Point, int] = {}  # how many runs the log held at the first kill after a point's end
-        self._journalled: list[tuple[Point, float]] = []
-        self._cut_short: set[Point] = set()  # whose programs may have been killed
-        self._rescued: set[Point] = set()  # that had started and were not in the journal, at a kill of jgpso alone
+        self._family: dict[psutil.Process, tuple[str, str]] = {}  # our descendants, with their roles and points
+        self._hits: dict[str, list[float]] = collections.defaultdict(list)  # when a signal put a point's run in doubt
+        self._fooled: set[str] = set()  # the points of invisible kills
+        self._hit_here: set[str] = set()  # since jgpso was last started. A second kill would rightly fail the point.
+        self._journalled: list[tuple[str, float | str]] = []
+        self._start()
 
-    def run(self, rng: random.Random | None) -> bool:
-        """Returns whether it was killed. Without `rng` it runs to its end."""
-        process = multiprocessing.get_context("fork").Process(target=self._command)
-        goal = len(self._journal()) + (rng.randrange(4) if rng else 0)
-        with_programs = rng is not None and rng.random() < 1 / 3
-        process.start()
-        if rng:
-            while len(self._journal()) < goal and process.is_alive():
-                time.sleep(0.02)
-            time.sleep(rng.uniform(0, 0.3))
-            _kill(process.pid, with_programs)
-        process.join()
-        assert process.exitcode in (0, -9), (self._home / "log").read_text()
+    def suffers(self, kill: Kill) -> bool:
+        """False if the job has finished first."""
+        goal = len(self._journal()) + self._rng.randrange(2)
+        while self._process.is_alive() and not (
+            len(self._journal()) >= goal and self._victims(kill._replace(targets=(OWN,)))
+        ):
+            time.sleep(0.05)
+        time.sleep(self._rng.uniform(0, 0.5))
+        if not self._process.is_alive():
+            return False
+        victims = self._victims(kill)
+        if JGPSO not in kill.targets and not victims:
+            return self.suffers(kill)
+        self._send(kill, victims)
+        if JGPSO in kill.targets:
+            self.join()
+            self._start()
+        return True
+
+    def join(self) -> None:
+        self._process.join()
+        assert self._process.exitcode in (0, 143, -9, -15), (self._home / "log").read_text()
         assert self._journal()[: len(self._journalled)] == self._journalled, "the journal has lost lines"
-        self._journalled, finished = self._journal(), self._points_with("exit-status.json")
-        self._finished_at = dict.fromkeys(finished, len(self._runs())) | self._finished_at
-        if with_programs:
-            self._cut_short |= self._points_with("variables.json") - finished
-        else:
-            self._rescued |= self._points_with("stdout.txt") - {point for point, _ in self._journalled}
-        return process.exitcode != 0
+        self._journalled = self._journal()
 
     def counts(self) -> dict[str, int]:
-        taken_over = len(self._rescued - self._cut_short)
-        return {"jobs": 1, "evaluations": len(self._journal()), "taken over from a killed process": taken_over}
+        return {
+            "jobs": 1,
+            "evaluations": len(self._journal()),
+            "runs": len(self._events("start")),
+            "runs that ended as a signal came or after their wrapper's death, and ran again": sum(self._repeats()),
+            "progress lines recorded after SIGTERM to the program alone": len(self._wrong() & self._fooled),
+        }
 
     def faults(self) -> dict[str, int]:
-        journal, runs = self._journal(), self._runs()
+        journal, finished = self._journal(), {point for point, _ in self._events("end")}
         recorded = {point for point, _ in journal}
-        after_the_end = {point for point, seen in self._finished_at.items() if point in runs[seen:]}
-        without_cause = {point for point in runs if runs.count(point) > 1} - self._cut_short
         return {
             "off the budget": abs(len(journal) - self._budget),
-            "finished values lost": len({*self._finished_at, *runs} - recorded),
+            "finished values lost": len(finished - recorded) + sum(not in_doubt for in_doubt in self._repeats()),
+            "unfinished values recorded": len(self._wrong() - self._fooled),
             "values counted twice": len(journal) - len(recorded),
-            "wrong values": sum(value != ("nan" if str(x).startswith("0.9") else x) for (x, _), value in journal),
-            "programs run again needlessly": len(after_the_end | without_cause),
+            "copies of one evaluation at once": len(self._events("twice")),
         }
+
+    def _start(self) -> None:
+        self._process, self._hit_here = multiprocessing.get_context("fork").Process(target=self._command), set()
+        self._process.start()
 
     def _command(self) -> None:
         with (self._home / "log").open("w") as sys.stderr, contextlib.redirect_stdout(sys.stderr):
             status = cli.main(["minimize", str(self._home / "job.toml"), "--out", str(self._out)])
         os._exit(status)
 
-    def _journal(self) -> list[tuple[Point, float]]:
+    def _victims(self, kill: Kill) -> dict[psutil.Process, str]:
+        """Only processes that were seen to descend from this one, each with its point."""
+        self._family = {process: what for process, what in self._family.items() if process.is_running()}
+        with contextlib.suppress(psutil.NoSuchProcess):
+            self._adopt(psutil.Process(self._process.pid), WRAPPER)
+        for wrapper in [process for process, (role, _) in self._family.items() if role == WRAPPER]:
+            self._adopt(wrapper, OWN)
+        spared = set() if JGPSO in kill.targets else self._hit_here
+        return {
+            each: point for each, (role, point) in self._family.items() if role in kill.targets and point not in spared
+        }
+
+    def _adopt(self, parent: psutil.Process, role: str) -> None:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            for child in parent.children():
+                if "sh" in (words := child.cmdline()):
+                    self._family[child] = role, ",".join(words[-2:])
+
+    def _send(self, kill: Kill, victims: dict[psutil.Process, str]) -> None:
+        processes = [*victims, *([psutil.Process(self._process.pid)] if JGPSO in kill.targets else [])]
+        self._rng.shuffle(processes)
+        now, points = time.time(), set(victims.values())
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.send_signal(kill.signal)
+        self._hit_here |= points
+        self._fooled |= points if kill.is_invisible else set()
+        if JGPSO in kill.targets and kill.signal == signal.SIGTERM:  # it passes the request on to all that runs
+            self._process.join()
+            points |= {point for point, _ in self._events("start")}
+        for point in points:
+            self._hits[point].append(now)
+
+    def _repeats(self) -> Iterator[bool]:
+        """For each run that came to its end and was done again, whether a signal had put it in doubt."""
+        starts = collections.defaultdict(list)
+        for point, began in self._events("start"):
+            starts[point].append(began)
+        for point, ended in self._events("end"):
+            if starts[point][-1] > ended:
+                began = max(each for each in starts[point] if each < ended)
+                yield any(began - DOUBT < hit < ended + DOUBT for hit in self._hits[point])
+
+    def _wrong(self) -> set[str]:
+        def right(point: str) -> float | str:
+            return "nan" if point.startswith("0.9") else float(point.split(",")[0])
+
+        finished = {point for point, _ in self._events("end")}
+        return {point for point, value in self._journal() if value != right(point) or point not in finished}
+
+    def _journal(self) -> list[tuple[str, float | str]]:
         entries = map(json.loads, _lines(self._out / "journal.jsonl")[1:])
-        return [(tuple(entry["x"]), entry["value"]) for entry in entries]
+        return [(",".join(map(str, entry["x"])), entry["value"]) for entry in entries]
 
-    def _points_with(self, name: str) -> set[Point]:
-        folders = [path.parent for path in self._out.glob(f"evaluations/*/{name}")]
-        files = [path for folder in folders if (path := folder / "variables.json").exists()]
-        return {tuple(json.loads(path.read_text()).values()) for path in files}
-
-    def _runs(self) -> list[Point]:
-        return [tuple(map(float, line.split())) for line in _lines(self._home / "runs.log")]
+    def _events(self, kind: str) -> list[tuple[str, float]]:
+        lines = map(str.split, _lines(self._home / "runs.log"))
+        return [(point, float(when)) for its_kind, point, when in lines if its_kind == kind]
 
 
 def _lines(path: Path) -> list[str]:
@@ -114,33 +201,34 @@ def _lines(path: Path) -> list[str]:
     return []
 
 
-def _kill(pid: int, with_programs: bool) -> None:
-    with contextlib.suppress(psutil.NoSuchProcess):
-        process = psutil.Process(pid)
-        for victim in [process, *(process.children(recursive=True) if with_programs else [])]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                victim.kill()
-
-
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
-    parser.add_argument("--budget", type=int, default=120, help="of each job")
-    options, rng = parser.parse_args(), random.Random(0)
-    totals, faults = collections.Counter(), collections.Counter()
-    with tempfile.TemporaryDirectory() as scratch:
-        os.environ["XDG_CACHE_HOME"] = f"{scratch}/cache"
-        # Loaded once here, each start is a cheap fork. That is safe because this process never runs JAX.
-        import jgpso.job.results
-        import jgpso.job.runner  # noqa: F401
+    parser.add_argument("--kills", type=int, default=308, help=f"there are {len(KILLS)} kinds")
+    parser.add_argument("--budget", type=int, default=60, help="of each job")
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    rng, totals, faults = random.Random(options.seed), collections.Counter(), collections.Counter()
+    rounds = (kill for _ in itertools.count() for kill in rng.sample(KILLS, len(KILLS)))
+    to_come = collections.deque(itertools.islice(rounds, options.kills))
+    # Loaded once here, each start is a cheap fork. That is safe because this process never runs JAX.
+    import jgpso.blackbox.minimize
+    import jgpso.blackbox.optimizer
+    import jgpso.job.results
+    import jgpso.job.runner
+    import jgpso.study.contenders
 
-        while totals["kills"] < options.kills:
-            job = Job(Path(scratch, str(totals["jobs"])), totals["jobs"], options.budget)
-            while job.run(rng if totals["kills"] < options.kills else None):
+    without_pictures = mock.patch.multiple(jgpso.job.results, drawn=lambda _: b"", write_page=lambda *_: None)
+    with tempfile.TemporaryDirectory() as scratch, without_pictures:
+        while to_come:
+            job = Job(Path(scratch, str(totals["jobs"])), totals["jobs"], options.budget, rng)
+            while to_come and job.suffers(to_come[0]):
+                to_come.popleft()
                 totals["kills"] += 1
+            job.join()
             totals.update(job.counts())
             faults.update(job.faults())
     print(json.dumps({**totals, "faults": faults}, indent=2))
+    sys.exit(int(faults.total() > 0))
 
 
 if __name__ == "__main__":

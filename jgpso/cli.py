@@ -1,31 +1,30 @@
-"""The `jgpso` command. JAX is imported only by the commands that need it, once its environment is set."""
+"""The `jgpso` command. Each command imports what it needs, so that help and refusals come at once."""
 
 import io
 import os
 import re
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
 from typer import Argument, Option
 
 import jgpso
-from jgpso.support.compiling import compilation_cache
+from jgpso.job.messages import line, say
 
 if TYPE_CHECKING:
     import pandas as pd
 
 app = typer.Typer(
-    help="Minimise a program, or compare particle swarms that a Gaussian process directs.",
+    help="Minimise a program, plan experiments by hand, or compare optimisers.",
     add_completion=False,
     rich_markup_mode=None,
 )
 COMPARED = ("SPSO2011", "SPSO", "A3", "A3-hypersphere", "adaptive")
+_FLOOR = 1e-8
 
 
 @app.command()
@@ -36,12 +35,33 @@ def minimize(
     workers: Annotated[int | None, Option(help="Run this many programs at once. [default: the job file's]")] = None,
 ) -> int:
     """Optimise a program in any language."""
-    os.environ.setdefault("JAX_PLATFORMS", "cpu")  # any accelerator is the program's
+    _prepare()
     from jgpso.job import runner
 
-    summary, status = runner.run(file, out, workers, environment=context.obj)
-    print(summary)
-    return status
+    return runner.run(file, out, workers, environment=context.obj)
+
+
+@app.command()
+def status(folder: Annotated[Path, Argument(help="A job's folder.")]) -> int:
+    """Show a job's counts, best point, running points and time left."""
+    from jgpso.job import overview
+
+    print(overview.describe(folder))
+    return 0
+
+
+@app.command()
+def suggest(
+    file: Annotated[Path, Argument(help="A TOML job file. It needs no command.")],
+    sheet: Annotated[Path, Argument(help="A CSV file or an xlsx workbook. It is made if it is missing.")],
+    n: Annotated[int, Option("-n", min=0, help="How many rows to add.")] = 1,
+) -> int:
+    """Add the next experiments to a sheet of those done by hand."""
+    problem = _problem(file)
+    from jgpso.sheet import suggest as sheets
+
+    print(sheets.suggest(problem, sheet, n))
+    return 0
 
 
 @app.command()
@@ -62,12 +82,12 @@ def run(
     out = out or Path("results") / re.sub(r"[^\w.-]+", "-", f"{name}-d{dim}-b{budget}-r{repeats}-s{seed}")
     sizes = {"dim": dim, "budget": budget, "repeats": repeats, "seed": seed}
     source = {"algorithms": algorithm or COMPARED, "problems": entry, **sizes}
-    status = _study(source, out)
+    exit_status = _study(source, out)
     if shown := comparison.compare(source, out):
         print(shown.heading)
         _show(shown.table)
         print(f"Wrote {' and '.join(map(str, shown.written))}")
-    return status
+    return exit_status
 
 
 @app.command()
@@ -83,16 +103,36 @@ def study(
 
 @app.command()
 def report(
-    folder: Annotated[Path, Argument(help="A study's folder.")],
-    out: Annotated[Path | None, Option(help="[default: FOLDER/report]")] = None,
-    reference: Annotated[str | None, Option(help="Tested against the others. [default: the best by mean rank]")] = None,
-    algorithm: Annotated[list[str] | None, Option(help="Report only these labels.")] = None,
-    problem: Annotated[list[str] | None, Option(help="Report only these labels.")] = None,
-    floor: Annotated[float, Option(help="Smaller errors count as equal.")] = 1e-8,
+    path: Annotated[Path, Argument(help="A job's or a study's folder, a journal, or a sheet.")],
+    out: Annotated[
+        Path | None, Option(help="[default: report.html in or beside PATH; PATH/report for a study]")
+    ] = None,
+    job: Annotated[Path | None, Option(help="The job file that describes a sheet.")] = None,
+    reference: Annotated[str | None, Option(help="A study's label to test against. [default: the best]")] = None,
+    algorithm: Annotated[list[str] | None, Option(help="Report only these labels of a study.")] = None,
+    problem: Annotated[list[str] | None, Option(help="Report only these labels of a study.")] = None,
+    floor: Annotated[float, Option(help="In a study, smaller errors count as equal.")] = _FLOOR,
 ) -> int:
-    """Write tables and figures from stored runs."""
-    _show(jgpso.report(folder, out, reference=reference, algorithms=algorithm, problems=problem, floor=floor))
-    print(f"Wrote tables and figures to {out or folder / 'report'}")
+    """Write a page that explains a job, a journal or a sheet; or a study's tables and figures."""
+    from jgpso.job import page
+
+    if job is None and not page.is_for(path):
+        _show(jgpso.report(path, out, reference=reference, algorithms=algorithm, problems=problem, floor=floor))
+        print(f"Wrote tables and figures to {out or path / 'report'}")
+        return 0
+    if reference or algorithm or problem or floor != _FLOOR:
+        raise ValueError(f"--reference, --algorithm, --problem and --floor are for a study, which {path} is not")
+    _prepare()
+    if job is None:
+        result = page.load(path)
+    elif page.has_journal(path):
+        raise ValueError(f"--job is for a sheet, and {path} describes itself; leave it out")
+    else:
+        described = _problem(job)
+        from jgpso.sheet import suggest as sheets
+
+        result = sheets.result(described, path)
+    print(f"Wrote {page.write(result, path, out)}")
     return 0
 
 
@@ -102,17 +142,47 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a terminal's encoding may lack a label's letters
     arguments = sys.argv[1:] if arguments is None else arguments
+    usual_format, warnings.formatwarning = warnings.formatwarning, _as_a_line
     try:
-        compilation_cache.use()
         return int(app(args=arguments or ["--help"], prog_name="jgpso", obj=environment, standalone_mode=False) or 0)
-    except (ValueError, TypeError, OSError) as error:
+    except KeyboardInterrupt:
+        return 130
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error)
+    except (ValueError, TypeError) as error:
         message = str(error)
     except Exception as error:
         if not hasattr(error, "format_message"):  # the parser's errors; their class differs between typer's releases
             raise
         message = error.format_message()
-    print(f"jgpso: {' '.join(message.split())}", file=sys.stderr)
+    finally:
+        warnings.formatwarning = usual_format
+    say(message)
     return 2
+
+
+def _as_a_line(message: Warning | str, *_: Any, **__: Any) -> str:
+    """A warning, without the file and the source line that mean nothing here."""
+    return line(f"warning: {message}")
+
+
+def _prepare() -> None:
+    """For the commands that fit models to a user's evaluations."""
+    from jgpso.support.compiling import folder
+
+    folder.find()  # it refuses a bad JGPSO_CACHE_MB
+    os.environ.setdefault("JAX_PLATFORMS", "cpu")  # any accelerator is the user's program's
+
+
+def _problem(job_file: Path) -> dict[str, Any]:
+    """The keywords of an `Optimizer`, for experiments by hand."""
+    from jgpso.job import file
+
+    _prepare()
+    job = file.read(job_file, by_hand=True)
+    for remark in job.remarks:
+        say(remark)
+    return job.arguments()
 
 
 def _study(source: Any, out: Path, **where: Any) -> int:
@@ -126,6 +196,10 @@ def _study(source: Any, out: Path, **where: Any) -> int:
 
 
 def _show(frame: "pd.DataFrame") -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
     from jgpso.reports.tables import shown
 
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)

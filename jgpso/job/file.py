@@ -1,82 +1,151 @@
-"""Job files. Everything is checked here, before anything runs."""
+"""Job files. They are checked here without JAX, pandas or SciPy, so that a mistake is refused at once."""
 
-import stat
-from collections.abc import Callable, Mapping
+import contextlib
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from jgpso.blackbox.optimizer import Optimizer
-from jgpso.blackbox.space.variables import Choice, Integer, Real, Variable
-from jgpso.blackbox.storage.files import encoding_of
-from jgpso.blackbox.workers.evaluation import MAX_WORKERS, time_limit
-from jgpso.job import placeholders
-from jgpso.job.folder import RESERVED, File
-from jgpso.study.contenders import one_algorithm
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.outputs import Outputs
+from jgpso.job import placeholders, templates, variables
+from jgpso.job.answer import Expected
+from jgpso.job.folder import VARIABLES, File
 from jgpso.study.entries import keyed
 from jgpso.study.toml import read_table
-from jgpso.support import checks
+from jgpso.support import checks, limits
 
-_SETTINGS = ("budget", "seed", "algorithm", "noise", "known", "workers", "timeout", "max_time", "patience")
+_PROBLEM = ("budget", "seed", "algorithm", "noise", "known", "residuals", "x0", "spread")
+_RUNNING = ("command", "templates", "workers", "timeout", "max_time", "patience")
 _TABLES = ("variables", "objectives", "outcome_constraints")
 _DIRECTIONS = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "maximize": "max", "maximise": "max"}
+_BUDGET = 200
 
 
 class Job(NamedTuple):
-    home: Path  # the job file's folder
+    path: Path  # of the job file
     command: list[str]
     templates: list[File]
-    problem: dict[str, Any]  # the arguments of an `Optimizer`
+    variables: dict[str, variables.Entry]
+    problem: dict[str, Any]  # the arguments of an `Optimizer`, but for the algorithm
+    algorithm: Any  # as the file has it, or None
     workers: int
     timeout: float
     max_time: float | None
     patience: int | None
+    remarks: list[str]  # on what may not do what its author meant
 
-    def command_for(self, variables: Mapping[str, Any]) -> list[str]:
-        filled = [placeholders.in_argument(argument, variables) for argument in self.command]
+    @property
+    def home(self) -> Path:
+        return self.path.absolute().parent
+
+    @property
+    def expected(self) -> Expected:
+        return Expected(self.outputs().names, self.problem.get("residuals", False))
+
+    def outputs(self) -> Outputs:
+        return _outputs(self.problem)
+
+    def arguments(self) -> dict[str, Any]:
+        """All those of an `Optimizer`. Making the algorithm imports JAX."""
+        if self.algorithm is None:
+            return dict(self.problem)
+        from jgpso.study.contenders import one_algorithm
+
+        with blamed_on(self.path):
+            return self.problem | {"algorithm": one_algorithm(self.algorithm, self.home)}
+
+    def command_for(self, values: Mapping[str, Any]) -> list[str]:
+        texts = self._texts(values)
+        filled = [(written, placeholders.in_argument(written, texts)) for written in self.command]
         return [
             f"{self.home}/{text.removeprefix('./')}" if written.startswith(("./", "../")) else text
-            for written, text in zip(self.command, filled, strict=True)
+            for written, text in filled
+            if text is not None
         ]
 
-    def files_for(self, variables: Mapping[str, Any]) -> list[File]:
-        return [template._replace(content=_filled(template.content, variables)) for template in self.templates]
+    def files_for(self, values: Mapping[str, Any]) -> list[File]:
+        return [templates.filled(template, self._texts(values)) for template in self.templates]
+
+    def _texts(self, values: Mapping[str, Any]) -> dict[str, str]:
+        return {name: entry.text(values[name]) if name in values else "" for name, entry in self.variables.items()}
 
 
-def read(path: Path) -> Job:
+def read(path: Path, by_hand: bool = False) -> Job:
+    """Experiments `by_hand` need no command, and have no budget unless the file gives one."""
     table = read_table(path, "job file")
+    with blamed_on(path):
+        given = keyed("key", table, [*_RUNNING, *_PROBLEM, *_TABLES])
+        return _parse(given if by_hand else {"budget": _BUDGET} | given, path, by_hand)
+
+
+@contextlib.contextmanager
+def blamed_on(path: Path) -> Iterator[None]:
     try:
-        return _parse(keyed("key", table, ["command", "templates", *_SETTINGS, *_TABLES]), path.absolute().parent)
+        yield
     except (ValueError, TypeError) as error:
         raise ValueError(f"{path}: {error}") from error
 
 
-def _parse(given: dict[str, Any], home: Path) -> Job:
-    tables = {key: _table(key, given[key]) for key in _TABLES if key in given}
-    for key in ("command", "variables"):
-        if key not in given:
-            raise ValueError(f"the key {key!r} is missing")
+def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
+    home, tables = path.absolute().parent, {key: _table(key, given[key]) for key in _TABLES if key in given}
+    entries = _each("variables", tables, variables.read)
     problem: dict[str, Any] = {
-        "bounds": _each("variables", tables, _variable),
-        "budget": checks.whole("budget", given.get("budget", 200)),
+        "bounds": {name: entry.variable for name, entry in entries.items()},
         "objectives": _each("objectives", tables, _direction) or 1,
         "outcome_constraints": _each("outcome_constraints", tables, _limits) or 0,
     }
-    problem |= {key: given[key] for key in ("seed", "noise") if key in given}
-    if "algorithm" in given:
-        problem["algorithm"] = one_algorithm(given["algorithm"], home)
-    if "known" in given:
-        problem["known"] = home / _text("known", given["known"])
-    Optimizer(**problem)
+    for key in ("variables",) if by_hand else ("command", "variables"):
+        if key not in given:
+            raise ValueError(f"the key {key!r} is missing")
+    problem |= _settings(given, home)
+    if defaults := {name: entry.default for name, entry in entries.items() if entry.default is not None}:
+        problem["defaults"] = defaults
+    _outputs(problem)
+    space, remarks = Space(problem["bounds"]), []
+    if "x0" in given:
+        problem["x0"], remarks = _x0(given["x0"], space, entries)
+    command, files = [], []
+    if not by_hand:
+        command, files = _command(given["command"], entries), templates.read(_texts("templates", given), home)
+        remarks += _remarks(command, files, entries)
     return Job(
-        home,
-        _command(given["command"], problem["bounds"]),
-        _templates(given.get("templates", []), home),
+        path,
+        command,
+        files,
+        entries,
         problem,
-        checks.whole("workers", given.get("workers", 1), 1, MAX_WORKERS),
-        time_limit(given.get("timeout")),
+        given.get("algorithm"),
+        checks.whole("workers", given.get("workers", 1), 1, limits.MAX_WORKERS),
+        checks.time_limit(given.get("timeout")),
         checks.number("max_time", given["max_time"], 0) if "max_time" in given else None,
         checks.whole("patience", given["patience"]) if "patience" in given else None,
+        remarks,
     )
+
+
+def _settings(given: dict[str, Any], home: Path) -> dict[str, Any]:
+    readers: dict[str, Callable[[Any], Any]] = {
+        "budget": lambda budget: checks.whole("budget", budget, 1, limits.MAX_BUDGET),
+        "seed": lambda seed: checks.whole("seed", seed, 0, checks.MAX_SEED),
+        "noise": lambda sd: sd if isinstance(sd, bool) else checks.number("noise, unless true or false,", sd, 0),
+        "residuals": lambda flag: checks.flag("residuals", flag),
+        "spread": lambda spread: checks.number("spread", spread, 0, 1),
+        "known": lambda _: [_existing(home / Path(text).expanduser()) for text in _texts("known", given)],
+    }
+    return {key: reader(given[key]) for key, reader in readers.items() if key in given}
+
+
+def _outputs(problem: dict[str, Any]) -> Outputs:
+    return Outputs(
+        **{key: problem[key] for key in ("objectives", "outcome_constraints", "residuals") if key in problem}
+    )
+
+
+def _existing(known: Path) -> Path:
+    if not known.exists():
+        raise ValueError(f"known has {known}, which does not exist")
+    return known
 
 
 def _table(key: str, given: Any) -> dict[str, Any]:
@@ -93,20 +162,14 @@ def _each(key: str, tables: dict[str, dict[str, Any]], make: Callable[[Any], Any
         try:
             made[name] = make(entry)
         except (ValueError, TypeError) as error:
-            misplaced = name.casefold() in ("command", "templates", *_SETTINGS) and not isinstance(entry, dict)
-            remedy = f". If this is the job's own {name}, move it above the first table" if misplaced else ""
-            raise ValueError(f"{name!r} in [{key}]: {error}{remedy}") from error
+            raise ValueError(f"{name!r} in [{key}]: {error}{_if_misplaced(name, entry)}") from error
     return made
 
 
-def _variable(entry: Any) -> Variable:
-    given = keyed("key", entry, ["low", "high", "log", "integer", "choices"]) if isinstance(entry, dict) else {}
-    if set(given) == {"choices"}:
-        return Choice(given["choices"])
-    if "choices" in given or not {"low", "high"} <= set(given):
-        raise ValueError(f'write {{ low = 0, high = 1 }} or {{ choices = ["a", "b"] }}; got {entry!r}')
-    family: Any = Integer if checks.flag("integer", given.pop("integer", False)) else Real
-    return family(**given)
+def _if_misplaced(name: str, entry: Any) -> str:
+    key = name.casefold()
+    is_misplaced = key in ("x0", "algorithm") or (key in (*_RUNNING, *_PROBLEM) and not isinstance(entry, dict))
+    return f". If this is the job's own {name}, move it above the first table" if is_misplaced else ""
 
 
 def _direction(entry: Any) -> str:
@@ -120,7 +183,24 @@ def _limits(entry: Any) -> tuple[Any, Any]:
     return given.get("low"), given.get("high")
 
 
-def _command(given: Any, names: Mapping[str, Any]) -> list[str]:
+def _x0(given: Any, space: Space, entries: Mapping[str, variables.Entry]) -> tuple[dict[str, Any], list[str]]:
+    """The guess by name, as it will be written, and a remark if that has moved it."""
+    if isinstance(given, list) and len(given) == len(entries):
+        given = dict(zip(entries, given, strict=True))
+    if not isinstance(given, dict):
+        raise TypeError(f"x0 must be a table with a value for each of {', '.join(entries)}; got {given!r}")
+    for name in (name for name in given if name not in entries):
+        raise ValueError(f"x0 has {name!r}, which is none of {', '.join(entries)}{_if_misplaced(name, given[name])}")
+    guess = space.keywords(points.read_one(space, "x0", given))
+    roundings = {name: getattr(entries[name].variable, "rounding", None) for name in guess}
+    moved = {
+        name: new for name, rounding in roundings.items() if rounding and (new := rounding(guess[name])) != guess[name]
+    }
+    listed = ", ".join(f"{name} = {value}" for name, value in moved.items())
+    return guess | moved, [f"note: x0 is rounded by format to {listed}"] if moved else []
+
+
+def _command(given: Any, entries: Mapping[str, variables.Entry]) -> list[str]:
     if not isinstance(given, list) or not given:
         example = ", ".join(f'"{word}"' for word in (given.split() if isinstance(given, str) else []) or ["./simulate"])
         raise TypeError(f"command must be a list, since no shell splits it: [{example}]; got {given!r}")
@@ -128,37 +208,35 @@ def _command(given: Any, names: Mapping[str, Any]) -> list[str]:
         placeholders.spelt(word) if isinstance(word, int | float) else _text("each of command", word) for word in given
     ]
     for argument in command:
-        placeholders.check_argument(argument, names)
+        placeholders.check_argument(argument, entries)
+        for name in placeholders.used_by_argument(argument, entries):
+            for label in (each for each in getattr(entries[name].variable, "labels", ()) if "\0" in str(each)):
+                raise ValueError(f"the label {label!r} of {name!r} holds a NUL, which no argument of command can carry")
+    if all(placeholders.in_argument(argument, dict.fromkeys(entries, "")) is None for argument in command):
+        raise ValueError(f"command must have an argument that is never left out; got {given!r}")
     return command
 
 
-def _templates(given: Any, home: Path) -> list[File]:
-    templates: dict[Path, File] = {}
-    for written in given if isinstance(given, list) else [given]:
-        path = Path(_text("each of templates", written))
-        name = Path(path.name) if path.is_absolute() or ".." in path.parts else path
-        if name in templates or str(name) in RESERVED:
-            raise ValueError(f"templates has {written!r}, but an evaluation's folder already gets a {name}")
-        try:
-            templates[name] = File(
-                name, (home / path).read_bytes(), (home / path).stat().st_mode & 0o777 | stat.S_IWUSR
-            )
-        except OSError as error:
-            raise ValueError(f"cannot read the template {home / path}: {error.strerror}") from error
-    return list(templates.values())
+def _remarks(command: list[str], files: list[File], entries: Mapping[str, variables.Entry]) -> Iterator[str]:
+    for template in files:
+        yield from (f"warning: {slip}" for slip in templates.slips(template, entries))
+    for name, entry in entries.items():
+        if text := entry.overflow():
+            yield f"warning: the format {entry.format!r} of {name!r} is too narrow for {text}; widen it"
+    used = {name for argument in command for name in placeholders.used_by_argument(argument, entries)}
+    used = used.union(*(templates.used(template, entries) for template in files))
+    if unused := [f"{{{name}}}" for name in entries if name not in used]:
+        listed = ", ".join(unused[:5]) + (f" or {len(unused) - 5} more" if unused[5:] else "")
+        yield f"note: no argument or template has {listed}, so the program must read {VARIABLES}"
 
 
-def _filled(content: bytes, variables: Mapping[str, Any]) -> bytes:
-    """Every other byte stays as it is, in any encoding."""
-    try:
-        encoding = encoding_of(content)
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        encoding, text = "utf-8", content.decode("utf-8", "surrogateescape")
-    return placeholders.in_template(text, variables).encode(encoding, "surrogateescape")
+def _texts(key: str, given: dict[str, Any]) -> list[str]:
+    """One string stands for a list of one."""
+    value = given.get(key, [])
+    return [_text(f"each of {key}", each) for each in (value if isinstance(value, list) else [value])]
 
 
 def _text(name: str, given: Any) -> str:
     if not isinstance(given, str) or "\0" in given:
-        raise TypeError(f"{name} must be a string; got {given!r}")
+        raise TypeError(f"{name} must be a string without NUL; got {given!r}")
     return given

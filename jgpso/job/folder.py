@@ -3,9 +3,10 @@
 import contextlib
 import json
 import shutil
+import signal
+import socket
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
@@ -14,10 +15,17 @@ from typing import Any, NamedTuple
 import portalocker
 
 from jgpso.blackbox.storage.files import atomic, make_folder
-from jgpso.job import answer, wrapper
+from jgpso.job import answer, processes, wrapper
+from jgpso.job.answer import Expected
+from jgpso.job.signals import Stop
 
-VARIABLES, STDOUT, STDERR, _LOCK, _VOID = "variables.json", "stdout.txt", "stderr.txt", ".lock", ".void"
-RESERVED = (VARIABLES, STDOUT, STDERR, _LOCK, _VOID, wrapper.STATUS, wrapper.STOP)
+VARIABLES, STDOUT, STDERR = "variables.json", "stdout.txt", "stderr.txt"
+_START = ".start"  # the variables again, since the program may change or delete their file; and the host
+_LOCK, _VOID = ".lock", ".void"
+_WRAPPERS = (wrapper.STATUS, wrapper.PID, wrapper.STOP, wrapper.SHUTDOWN)
+RESERVED = (VARIABLES, STDOUT, STDERR, _START, _LOCK, _VOID, *_WRAPPERS)
+
+_KILLS = (signal.SIGTERM, getattr(signal, "SIGKILL", signal.SIGTERM))
 
 
 class File(NamedTuple):
@@ -27,15 +35,21 @@ class File(NamedTuple):
 
 
 class Ending(NamedTuple):
-    values: list[float] | None
+    values: Any  # the outputs or the residuals; None after a failure
     failure: str = ""  # completes "the program ..."
     is_mismatch: bool = False
+    was_killed: bool = False  # by a signal that, unlike a crash, comes from outside
 
 
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path, self.number = path, int(path.name)
+        self.name = f"{path.parent.name}/{path.name}"  # within the job's folder
         self._wrapper: subprocess.Popen[bytes] | None = None
+
+    @classmethod
+    def numbered(cls, parent: Path, number: int) -> "Folder":
+        return cls(parent / f"{number:04d}")
 
     def start(
         self,
@@ -45,14 +59,11 @@ class Folder:
         environment: Mapping[str, str],
         timeout: float,
     ) -> None:
-        self.remove()
-        make_folder(self.path)
-        with atomic(self.path / VARIABLES) as file:
-            file.write(json.dumps(variables).encode() + b"\n")
-        for name, content, mode in files:
-            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
-            (self.path / name).write_bytes(content)
-            (self.path / name).chmod(mode)
+        """In an emptied folder. Whatever ran in it must have ended."""
+        try:
+            self._fill(variables, files)
+        except OSError as error:
+            raise ValueError(f"cannot write {error.filename or self.path}: {error.strerror}") from error
         search_path = json.dumps([str(Path(each).absolute()) for each in (str(Path(__file__).parents[2]), *sys.path)])
         with contextlib.ExitStack() as stack:
             lock, out, err = (stack.enter_context((self.path / name).open("a+b")) for name in (_LOCK, STDOUT, STDERR))
@@ -63,63 +74,110 @@ class Folder:
                 arguments, cwd=self.path, env=environment, stdin=lock, stdout=out, stderr=err, start_new_session=True
             )
 
-    def wait(self, stopping: threading.Event) -> None:
-        """Until the wrapper has gone, whoever started it. Once `stopping` is set, it is told to end its program."""
+    def wait(self, stop: Stop) -> None:
+        """Until the wrapper has gone, whoever started it, and the program too. `stop` has them ended."""
         pause = 0.005
-        while self.runs():
-            if stopping.is_set():
-                self.stop()
-            time.sleep(pause := min(1.05 * pause, 0.25))  # a twentieth of the time so far, so long runs cost nothing
+        while self._has_wrapper():
+            pause = min(1.05 * pause, 0.25)  # a twentieth of the time so far, so long runs cost nothing
+            if stop.wait(pause):
+                self.ask_to_stop(stop.is_shutdown)
+                time.sleep(0.02)
+        if not self.has_ended() and (program := self._program()):  # without its wrapper, nobody learns how it ends
+            processes.end(*program, self.path)
 
-    def stop(self) -> None:
-        (self.path / wrapper.STOP).touch()
+    def ask_to_stop(self, is_shutdown: bool = False) -> None:
+        for name in (wrapper.SHUTDOWN, wrapper.STOP) if is_shutdown else (wrapper.STOP,):
+            with contextlib.suppress(OSError):
+                (self.path / name).touch()
 
-    def runs(self) -> bool:
-        if self._wrapper is not None:
-            return self._wrapper.poll() is None
-        with contextlib.suppress(FileNotFoundError), (self.path / _LOCK).open("r+b") as lock:
-            return not _try_lock(lock)
-        return False
+    def has_ended(self) -> bool:
+        return (self.path / wrapper.STATUS).exists()
 
-    def variables(self) -> Any:
-        return self._json(VARIABLES)
+    def running_since(self) -> float | None:
+        """When its program began, if that still runs on this host. This takes no lock."""
+        program = self._program()
+        return program[1] if program and processes.survivors(*program, self.path) else None
 
-    def ending(self, names: Sequence[str]) -> Ending | None:
+    def host(self) -> str | None:
+        return self._json(_START).get("host")
+
+    def variables(self) -> dict[str, Any]:
+        return self._json(_START).get("variables") or self._json(VARIABLES)
+
+    def ending(self, expected: Expected) -> Ending | None:
         """None unless the program has run to its end, or to its time-out."""
         status = self._json(wrapper.STATUS)
-        if not isinstance(status, dict) or not {"exit", "timed_out", "seconds"} <= set(status):
+        if not {"exit", "timed_out", "seconds"} <= set(status):
             return None
         if status["timed_out"]:
             return Ending(None, f"timed out after {status['seconds']:.1f} s")
         if code := status["exit"]:
-            return Ending(None, f"exited with status {code}" if code > 0 else f"was ended by signal {-code}")
+            failure = f"exited with status {code}" if code > 0 else f"was ended by signal {-code}"
+            return Ending(None, failure, was_killed=-code in _KILLS)
         try:
-            return Ending(answer.read(self.path / STDOUT, names))
+            return Ending(expected.read(self.path / STDOUT))
         except answer.Unreadable as error:
             return Ending(None, str(error), isinstance(error, answer.Mismatch))
         except FileNotFoundError:
             return Ending(None, f"left no {STDOUT}")
+
+    def obstacle(self) -> str | None:
+        """Why the wrapper that this process started gave up, if it did."""
+        code = 0 if self._wrapper is None else self._wrapper.returncode
+        if code == wrapper.CANNOT_WRITE:
+            cause = "is the disk full?" if self.path.exists() else "the folder was deleted"
+            return f"{self.path / wrapper.STATUS} could not be written ({cause})"
+        return "the program did not run to its end" if code > 0 else None
 
     def last_errors(self) -> str:
         with contextlib.suppress(FileNotFoundError):
             return answer.ending(self.path / STDERR)
         return ""
 
-    def void(self) -> None:
-        """Mark it as the run of a program that did not work yet."""
-        (self.path / _VOID).touch()
+    def void(self, expected: Expected) -> None:
+        """Mark it as the run of a program that did not work, as judged by what was `expected`."""
+        with contextlib.suppress(FileNotFoundError):
+            (self.path / _VOID).write_text(json.dumps(expected._asdict()))
 
     def is_void(self) -> bool:
         return (self.path / _VOID).exists()
 
-    def remove(self) -> None:
+    def voided_by(self) -> Expected | None:
+        """Release 0.3 did not write that down."""
+        mark = self._json(_VOID)
+        return Expected(tuple(mark["names"]), mark["residuals"]) if set(mark) == set(Expected._fields) else None
+
+    def _fill(self, variables: dict[str, Any], files: Iterable[File]) -> None:
         if self.path.exists():
             shutil.rmtree(self.path)
+        make_folder(self.path)
+        with atomic(self.path / _START) as file:
+            file.write(json.dumps({"variables": variables, "host": socket.gethostname()}).encode() + b"\n")
+        (self.path / VARIABLES).write_bytes(json.dumps(variables).encode() + b"\n")
+        for name, content, mode in files:
+            (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+            (self.path / name).write_bytes(content)
+            (self.path / name).chmod(mode)
 
-    def _json(self, name: str) -> Any:
+    def _has_wrapper(self) -> bool:
+        if self._wrapper is not None:
+            return self._wrapper.poll() is None
+        with contextlib.suppress(FileNotFoundError), (self.path / _LOCK).open("r+b") as lock:
+            return not _try_lock(lock)
+        return False
+
+    def _program(self) -> tuple[int, float] | None:
+        """Its process and the time of its start, if that was on this host."""
         with contextlib.suppress(FileNotFoundError, ValueError):
-            return json.loads((self.path / name).read_bytes())
+            pid, created = (self.path / wrapper.PID).read_text().split()
+            return (int(pid), float(created)) if self.host() == socket.gethostname() and int(pid) > 1 else None
         return None
+
+    def _json(self, name: str) -> dict[str, Any]:
+        with contextlib.suppress(FileNotFoundError, ValueError):
+            if isinstance(content := json.loads((self.path / name).read_bytes()), dict):
+                return content
+        return {}
 
 
 def all_in(parent: Path) -> list[Folder]:

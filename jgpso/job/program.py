@@ -1,7 +1,7 @@
 """A job's program as a function for `minimize`, which may call it from several threads."""
 
-import collections
 import contextlib
+import math
 import shlex
 import threading
 from collections.abc import Mapping
@@ -10,18 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from jgpso.blackbox.space import points
-from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.space.outputs import Outputs
-from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.workers.objective import Failed
 from jgpso.job import store
 from jgpso.job.file import Job
 from jgpso.job.folder import Ending, Folder, all_in
+from jgpso.job.folders import Folders
+from jgpso.job.health import Fault, Health
+from jgpso.job.signals import Stop
 
-TRIAL = 5  # a program that fails on this many first points is taken to be broken
-
-_Point = tuple[float, ...]
+_MOST_STARTS = 3  # of a point whose wrapper is ended by a signal each time
 
 
 class Broken(ValueError):
@@ -33,141 +30,105 @@ class Stopped(Exception):
 
 
 class Program:
-    """It takes over the folders that earlier processes left in `out`, so only one may exist for that at a time."""
+    def __init__(self, job: Job, out: Path, folders: Folders, environment: Mapping[str, str], stop: Stop) -> None:
+        self._job, self._checks, self._folders = job, out / store.CHECKS, folders
+        self._environment, self._stop, self._expected = environment, stop, job.expected
+        self._health = Health(self._rerun, folders.last_working(), folders.last_failures())
+        self._lock, self._residuals = threading.Lock(), folders.residuals
+        self.restarted = 0  # points whose run was cut short, and that ran again
 
-    def __init__(self, job: Job, out: Path, environment: Mapping[str, str], stopping: threading.Event) -> None:
-        self._job, self._parent, self._environment, self._stopping = job, out / store.EVALUATIONS, environment, stopping
-        self._space = Space(job.problem["bounds"])
-        self.outputs = Outputs(job.problem["objectives"], job.problem["outcome_constraints"])
-        self.journal = out / store.JOURNAL
-        self._lock, self._works = threading.Lock(), False
-        self._on_trial: dict[Folder, Ending | None] = {}  # the first points, and how each has failed
-        self._folders: dict[_Point, list[Folder]] = collections.defaultdict(list)
-        self._newest = self._find_folders()
-        self._unrecorded = {point: list(folders) for point, folders in self._folders.items()}
-        self._strike_off_recorded()
-
-    def started(self) -> list[dict[str, Any]]:
-        """The variables of each folder, in the order of their starts."""
-        numbered = sorted((folder.number, point) for point, folders in self._folders.items() for folder in folders)
-        return [self._space.keywords(np.array(point)) for _, point in numbered]
-
-    def folders_of(self, xs: np.ndarray) -> list[str]:
-        """The folder of each evaluation, relative to `out`, or nothing where that was deleted."""
-        left = {point: iter(folders) for point, folders in self._folders.items()}
-        found = (next(left.get(tuple(x), iter(())), None) for x in xs.tolist())
-        return [f"{self._parent.name}/{folder.path.name}" if folder else "" for folder in found]
-
-    def __call__(self, /, **variables: Any) -> list[float]:
+    def __call__(self, /, **variables: Any) -> Any:
+        self._raise(self._health.fault())
         with self._lock:
-            folder = self._folder_for(self._point(variables))
-            if len(self._on_trial) < TRIAL:
-                self._on_trial[folder] = None
-        folder.wait(self._stopping)
-        ending = folder.ending(self.outputs.names)
-        if ending is None and not self._stopping.is_set():
+            folder = self._folders.left_for(variables)
+            if folder is None and self._stop.is_set():
+                raise Stopped
+            folder = folder or self._folders.new_for(variables)
+            self._health.starts(folder)
+        ending = self._finish(folder, variables)
+        if ending.values is None:
+            self._raise(self._health.fails(folder, ending))
+            raise Failed(f"the program {ending.failure}, in {folder.name}")
+        self._health.answers(variables, ending)
+        return self._counted(folder, ending.values) if self._expected.residuals else ending.values
+
+    def before_the_first(self) -> None:
+        """An earlier process may have left a check running, or an answer that shows the job file to be wrong."""
+        self._end(all_in(self._checks))
+        if self._folders.misread:
+            folder, ending = self._folders.misread
+            remedy = " That is an earlier answer: if you have mended the program since, run the command again."
+            self._raise(Fault(folder, f"the program {ending.failure}", remedy))
+
+    def after_the_last(self) -> None:
+        self._raise(self._health.at_the_end())
+
+    def excuse_failures(self) -> None:
+        """Once it is `Broken` and the journal is closed, so that the points that it spoilt cost no budget."""
+        endings = {folder: folder.ending(self._expected) for folder in self._folders.unrecorded()}
+        failed = {*self._health.excused, *(f for f, ending in endings.items() if ending and ending.values is None)}
+        for folder in failed:
+            folder.void(self._expected)
+        self._folders.take_back(failed)
+
+    def end_leftovers(self) -> None:
+        """The programs of earlier processes that no thread has come to."""
+        self._end(self._folders.unrecorded())
+
+    def _finish(self, folder: Folder, variables: dict[str, Any]) -> Ending:
+        """A program that was killed gets a second run, as only then the point itself seems to be the cause."""
+        starts = kills = 0
+        while True:
+            folder.wait(self._stop)
+            ending = folder.ending(self._expected)
+            kills += bool(starts and ending and ending.was_killed)
+            if ending and (not ending.was_killed or kills > 1):
+                return ending
+            if self._stop.is_set():
+                raise Stopped
+            if obstacle := folder.obstacle() or (
+                starts == _MOST_STARTS and f"signals cut short {starts} runs of a point"
+            ):
+                self._raise(self._health.declare(Fault(folder, obstacle)), variables)
+            with self._lock:
+                self.restarted += folder.path.exists()
             files, command = self._job.files_for(variables), self._job.command_for(variables)
             folder.start(variables, files, command, self._environment, self._job.timeout)
-            folder.wait(self._stopping)
-            ending = folder.ending(self.outputs.names)
-        if ending is None:
-            raise Stopped if self._stopping.is_set() else self._broken(folder, "the program did not run to its end")
-        return self._judged(folder, ending)
+            starts += 1
 
-    def check_works(self) -> None:
-        """For the end of a job too short to show it sooner."""
-        if not self._works and self._on_trial:
-            raise self._never_worked()
+    def _rerun(self, variables: dict[str, Any]) -> tuple[Folder, Ending]:
+        folder = Folder.numbered(self._checks, max((each.number for each in all_in(self._checks)), default=0) + 1)
+        return folder, self._finish(folder, variables)
 
-    def void_unless_it_works(self) -> None:
-        """So that the points of a broken program cost no budget."""
-        for folder in () if self._works else all_in(self._parent):
-            folder.void()
-
-    def end_all(self) -> None:
-        """Also the programs of earlier processes that no thread has come to yet."""
-        running = [folder for folders in self._folders.values() for folder in folders if folder.runs()]
-        for folder in running:
-            folder.stop()
-        for folder in running:
-            folder.wait(self._stopping)
-
-    def _judged(self, folder: Folder, ending: Ending) -> list[float]:
+    def _counted(self, folder: Folder, residuals: np.ndarray) -> Any:
+        """The search would refuse another number too, but on every resume, as the folder would still hold it."""
+        if not np.isfinite(residuals).all():
+            return math.nan
         with self._lock:
-            if ending.values is not None:
-                self._works = True
-                return ending.values
-            if not self._works:
-                if folder in self._on_trial:
-                    self._on_trial[folder] = ending
-                if ending.is_mismatch:
-                    raise self._broken(folder, f"the program {ending.failure}")
-                if sum(map(bool, self._on_trial.values())) == TRIAL:
-                    raise self._never_worked()
-        raise Failed(f"the program {ending.failure}, in {self._parent.name}/{folder.path.name}")
+            self._residuals = self._residuals or residuals.size
+        if residuals.size != self._residuals:
+            what = f"the program printed {residuals.size} residuals, and {self._residuals} before"
+            self._raise(self._health.declare(Fault(folder, what), [folder]))
+        return residuals
 
-    def _never_worked(self) -> Broken:
-        failed = {folder: ending for folder, ending in self._on_trial.items() if ending}
-        folder, count = min(failed, key=lambda each: each.number), len(failed)
-        return self._broken(
-            folder,
-            f"the program failed on its first {f'{count} points' if count > 1 else 'point'}: "
-            f"it {failed[folder].failure}",
-            " If such points have no value, let it print nan for them and exit with 0.",
-        )
+    def _end(self, folders: list[Folder]) -> None:
+        unfinished = [folder for folder in folders if not folder.has_ended()]
+        for folder in unfinished:
+            folder.ask_to_stop(self._stop.is_shutdown)
+        for folder in unfinished:
+            folder.wait(self._stop)
 
-    def _broken(self, folder: Folder, what: str, remedy: str = "") -> Broken:
-        command, errors = self._job.command_for(folder.variables()), folder.last_errors()
+    def _raise(self, fault: Fault | None, variables: dict[str, Any] | None = None) -> None:
+        if fault is None:
+            return
+        folder, what, remedy = fault
+        command = self._job.command_for(folder.variables() or variables or {})
         for word in command:
             with contextlib.suppress(OSError):  # a word may be too long for a path
-                if (self._job.home / word).is_file() and not (folder.path / word).exists():
+                if (self._job.home / word).is_file() and folder.path.exists() and not (folder.path / word).exists():
                     remedy = f' The program runs in that folder, so write "./{word}" for the one beside the job file.'
-        return Broken(
-            f"{what}. Command: {shlex.join(command)}; folder: {folder.path}; end of its stderr: {errors or '(empty)'}. "
+        errors = folder.last_errors() or "(empty)"
+        raise Broken(
+            f"{what}. Command: {shlex.join(command)}; folder: {folder.path}; end of its stderr: {errors}. "
             f"Mend that, and the same command resumes.{remedy}"
         )
-
-    def _folder_for(self, point: _Point) -> Folder:
-        if self._unrecorded.get(point):
-            return self._unrecorded[point].pop(0)
-        if self._stopping.is_set():
-            raise Stopped
-        self._newest += 1
-        self._folders[point].append(folder := Folder(self._parent / f"{self._newest:04d}"))
-        return folder
-
-    def _find_folders(self) -> int:
-        """Returns the highest number in use."""
-        for folder in all_in(self._parent):
-            if folder.is_void() and self._values(folder) is None:
-                folder.remove()
-                continue
-            with contextlib.suppress(ValueError, TypeError):  # a kill left it empty, or the variables have changed
-                self._folders[self._point(folder.variables())].append(folder)
-        return max((folder.number for folder in all_in(self._parent)), default=0)
-
-    def _strike_off_recorded(self) -> None:
-        if not self.journal.exists():
-            return
-        held = records.read(self.journal)
-        self._works = any(record.error is None for record in held.records)
-        if not self._works:
-            self.journal.unlink()  # it holds no value, and the folders say again which points failed
-            return
-        xs, rows, *_ = journal.evaluations(held, str(self.journal), self._space, self.outputs)
-        for x, row in zip(xs.tolist(), rows.tolist(), strict=True):
-            if candidates := self._unrecorded.get(tuple(x)):
-                candidates.remove(self._source(row, candidates))
-
-    def _source(self, row: list[float], candidates: list[Folder]) -> Folder:
-        """Under noise, one point may have several folders."""
-        if len(candidates) == 1:
-            return candidates[0]
-        values = {folder: self._values(folder) for folder in candidates if folder.ending(self.outputs.names)}
-        return min(values or candidates, key=lambda each: (values.get(each) != row, values.get(each) is not None))
-
-    def _values(self, folder: Folder) -> list[float] | None:
-        return ending.values if (ending := folder.ending(self.outputs.names)) else None
-
-    def _point(self, variables: Any) -> _Point:
-        return tuple(points.read_one(self._space, "variables", dict(variables)).tolist())

@@ -1,77 +1,93 @@
 """A job from start to end: `minimize`'s own loop and journal, with a program for f."""
 
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator, Mapping
+import warnings
+from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-from scipy.optimize import OptimizeResult
-
-from jgpso.blackbox import minimize as driver
-from jgpso.blackbox.workers.evaluation import MAX_WORKERS
-from jgpso.job import file, store
+import jgpso
+from jgpso.job import file, signals, status, store
+from jgpso.job.folders import Folders
+from jgpso.job.messages import counted, say
 from jgpso.job.program import Broken, Program, Stopped
-from jgpso.support import checks
+from jgpso.support import checks, limits
 
 
-class Report(NamedTuple):
-    summary: str
-    status: int  # for the shell
+def run(path: Path, out: Path, workers: int | None, environment: Mapping[str, str]) -> int:
+    """Run the job in the file at `path`, or resume it from the folder `out`. Its programs get `environment`.
+
+    Returns the status for the shell.
+    """
+    with signals.fatal("stopped before any program was started"):
+        job = file.read(path)
+        if workers is not None:
+            job = job._replace(workers=checks.whole("--workers", workers, 1, limits.MAX_WORKERS))
+        arguments = _checked_arguments(job)
+    for remark in job.remarks:
+        say(remark)
+    with store.opened(out):
+        with signals.noted() as stop:
+            folders = Folders(job, out)
+            result = _search(job, arguments, out, folders, Program(job, out, folders, environment, stop), stop)
+            from jgpso.job import results  # pandas loads slowly, so it waits until the programs have run
+
+            print(results.write(result, job, folders, out), flush=True)
+        if stop.is_set():  # whoever sent the signal may not wait for a model to be fitted
+            return 128 + stop.signal
+        with signals.fatal(f"stopped before {store.PAGE} was written; jgpso report {out} writes it"):
+            results.write_page(result, out)
+    return int(not result.success)
 
 
-def run(path: Path, out: Path, workers: int | None, environment: Mapping[str, str]) -> Report:
-    """Run the job in the file at `path`, or resume it from the folder `out`. Its programs get `environment`."""
-    job = file.read(path)
-    job = job if workers is None else job._replace(workers=checks.whole("--workers", workers, 1, MAX_WORKERS))
-    with store.opened(out), _stop_requests() as (stopping, signals):
-        program = Program(job, out, environment, stopping)
-        try:
-            result = _minimize(job, program)
-        except Stopped as error:
-            result = error.jgpso_result  # type: ignore[attr-defined]
-            result.message = "The job was stopped; the same command resumes it."
-        except Broken:
-            program.void_unless_it_works()
-            raise
-        finally:
-            if stopping.is_set():
-                program.end_all()
-        from jgpso.job import results  # plotting loads slowly, so it waits until the programs have run
-
-        return Report(results.write(result, program, out), 128 + signals[0] if signals else int(not result.success))
+def _checked_arguments(job: file.Job) -> dict[str, Any]:
+    """What only the search can check is refused before the job's folder is touched."""
+    arguments = job.arguments()
+    with file.blamed_on(job.path), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the run itself gives them
+        jgpso.Optimizer(**arguments)
+    return arguments
 
 
-def _minimize(job: file.Job, program: Program) -> OptimizeResult:
-    with ThreadPoolExecutor(job.workers) as threads:  # each only waits for a program
-        result = driver.run(
-            program,
-            **job.problem,
-            workers=threads if job.workers > 1 else None,
-            asynchronous=job.workers if job.workers > 1 else False,
-            max_time=job.max_time,
-            patience=job.patience,
-            progress=True,
-            logged=True,
-            checkpoint=program.journal,
-            started=program.started(),
-        )
-    program.check_works()
+def _search(
+    job: file.Job, arguments: dict[str, Any], out: Path, folders: Folders, program: Program, stop: signals.Stop
+) -> Any:
+    """The result, also of a job that was stopped."""
+    from jgpso.blackbox import minimize
+
+    progress = status.Status(job, out, folders)
+    try:
+        program.before_the_first()
+        with ThreadPoolExecutor(job.workers) as threads:  # each only waits for a program
+            result = minimize.run(
+                program,
+                **arguments,
+                workers=threads if job.workers > 1 else None,
+                asynchronous=job.workers if job.workers > 1 else False,
+                max_time=job.max_time,
+                patience=job.patience,
+                progress=True,
+                logged=True,
+                checkpoint=out / store.JOURNAL,
+                started=folders.started(),
+                watch=progress.watch,
+            )
+        program.after_the_last()
+        progress.ends(status.FINISHED, result)
+    except Stopped as error:
+        result = error.jgpso_result  # type: ignore[attr-defined]
+        result.message = "The job was stopped; the same command resumes it."
+        progress.ends(status.STOPPED, result)
+    except Broken as error:
+        program.excuse_failures()
+        progress.breaks(error, folders.recorded.values)
+        raise
+    except Exception as error:
+        progress.breaks(error)
+        raise
+    finally:
+        if stop.is_set():
+            program.end_leftovers()
+    if program.restarted:
+        say(f"note: {counted(program.restarted, 'run')} had been cut short, and began again")
     return result
-
-
-@contextlib.contextmanager
-def _stop_requests() -> Iterator[tuple[threading.Event, list[int]]]:
-    """Ctrl-C and SIGTERM only set an event: an exception could strike between a value and its record."""
-    stopping, signals = threading.Event(), []
-
-    def note(number: int, frame: Any) -> None:
-        signals.append(number)
-        stopping.set()
-
-    with contextlib.ExitStack() as undo:
-        for number in (signal.SIGINT, signal.SIGTERM) if threading.current_thread() is threading.main_thread() else ():
-            undo.callback(signal.signal, number, signal.signal(number, note))
-        yield stopping, signals

@@ -5,10 +5,12 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
+from jgpso.blackbox.storage import records
 from jgpso.blackbox.storage.files import atomic, decode, exclusive, make_folder
 
 FORMAT, VERSION = "jgpso-job", 1
-MARK, JOURNAL, EVALUATIONS = "job.json", "journal.jsonl", "evaluations"
+MARK, JOURNAL, STATUS, EVALUATIONS, CHECKS = "job.json", records.IN_A_JOB, "status.json", "evaluations", "checks"
+HISTORY, BEST, PAGE = "history.csv", "best.json", "report.html"
 
 
 @contextlib.contextmanager
@@ -19,24 +21,36 @@ def opened(out: Path) -> Iterator[None]:
     except OSError as error:
         raise ValueError(f"--out {out} cannot be made a folder: {error.strerror}") from error
     with exclusive(out / ".lock", f"{out} is in use by another job"):
-        (_check if (out / MARK).exists() else _claim)(out)
+        (check if (out / MARK).exists() else _claim)(out)
         yield
 
 
-def _check(out: Path) -> None:
+def write(path: Path, content: bytes) -> None:
+    """Whole or not at all."""
+    try:
+        with atomic(path) as file:
+            file.write(content)
+    except OSError as error:
+        raise ValueError(f"cannot write {path}: {error.strerror}") from error
+
+
+def is_job(out: Path) -> bool:
+    return (out / MARK).is_file()
+
+
+def check(out: Path) -> None:
     mark = None
     with contextlib.suppress(ValueError):
         mark = json.loads(decode((out / MARK).read_bytes()))
     if not isinstance(mark, dict) or mark.get("format") != FORMAT:
-        raise ValueError(f"{out / MARK} is damaged, or is not jgpso's; it was left as it is. Give another --out")
+        raise ValueError(f"{out / MARK} is damaged, or is not jgpso's; it was left as it is. Use another folder")
     if mark.get("version") != VERSION:
         raise ValueError(f"{out} has format version {mark.get('version')}; upgrade jgpso to read it")
 
 
 def _claim(out: Path) -> None:
     """A job empties folders and replaces files, so it takes over none that may be its user's."""
-    for name in (EVALUATIONS, JOURNAL, "history.csv", "best.json"):
+    for name in (EVALUATIONS, CHECKS, JOURNAL, STATUS, HISTORY, BEST, PAGE):
         if (out / name).exists():
             raise ValueError(f"{out} has no {MARK}, so it is no job's folder, but it holds {name}. Give another --out")
-    with atomic(out / MARK) as file:
-        file.write(json.dumps({"format": FORMAT, "version": VERSION}).encode() + b"\n")
+    write(out / MARK, json.dumps({"format": FORMAT, "version": VERSION}).encode() + b"\n")

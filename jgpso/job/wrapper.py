@@ -1,6 +1,9 @@
 """Runs one evaluation in its folder and writes down how it ended, whether or not jgpso still lives.
 
 It is started as `python -I -S wrapper.py SEARCH_PATH TIMEOUT COMMAND...`, so it begins with the standard library alone.
+
+A program may answer SIGTERM by exiting with 0, and a shutdown signals all processes in any order. So no status is
+written for a run that a signal may have cut short, and that point runs again.
 """
 
 import contextlib
@@ -10,40 +13,122 @@ import signal
 import subprocess
 import sys
 import time
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-STATUS, STOP = "exit-status.json", ".stop"
+STATUS, PID = "exit-status.json", ".pid"
+STOP, SHUTDOWN = ".stop", ".shutdown"  # from jgpso: end the program; and SIGTERM is about, so it may have had one too
+CANNOT_WRITE = 74  # the wrapper's exit status, as in sysexits.h
 
-_GRACE = 3  # seconds in which a program that is asked to end can tidy up, as `srun` must
-_SETTLE = 0.2  # seconds
+GRACE = 3  # seconds in which a program that is asked to end can tidy up, as `srun` must
+SETTLE = 0.1  # seconds between the first and the last signal of a shutdown
+
+_CAUGHT, _IGNORED, _FATAL = "caught", "ignored", "fatal"  # what SIGTERM is to a process
+
+
+class _Run:
+    def __init__(self, command: tuple[str, ...]) -> None:
+        self._signalled = self._ever_caught = False
+        self._handling = {_FATAL}  # of the program and its descendants, when they were last seen
+        for number in (signal.SIGTERM, signal.SIGINT):
+            signal.signal(number, self._note_signal)
+        self._began, self._program = time.monotonic(), _start(command)
+
+    def status(self, timeout: float) -> dict[str, object] | None:
+        """Once the program and its children have gone. None if it may have been cut short."""
+        self._watch(lambda: self._is_stopped() or self._seconds() > timeout)
+        if self._is_stopped():  # it may be about to end by itself
+            moment = self._seconds() + 2 * SETTLE
+            self._watch(lambda: self._seconds() > moment)
+        code, seconds = self._program.poll(), self._seconds()
+        if code is None:
+            self._end_family()
+            if self._is_stopped() and self._handling in ({_IGNORED}, {_FATAL}):  # then our signal cannot lead to a 0
+                code = self._program.poll()
+        else:
+            time.sleep(min(SETTLE, seconds) if 0 <= code <= 128 else 2 * SETTLE)
+            if _has_leftovers(self._program.pid):
+                self._end_family()
+        if self._is_stopped() and (code != 0 or self._may_have_had_a_signal()):
+            return None
+        return {"exit": code, "timed_out": code is None, "seconds": round(seconds, 3)}
+
+    def _watch(self, is_over: Callable[[], bool]) -> None:
+        while self._program.poll() is None and not is_over():
+            if not self._ever_caught:
+                self._look()
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._program.wait(min(0.002 + self._seconds() / 10, 0.1))
+
+    def _look(self) -> None:
+        """While it runs, since a program may drop its handlers as it exits."""
+        self._handling = set(_sigterm_handling(self._program.pid)) or self._handling
+        self._ever_caught |= _CAUGHT in self._handling
+
+    def _end_family(self) -> None:
+        from jgpso.blackbox.workers.processes import kill_family
+
+        self._look()
+        kill_family(self._program.pid, GRACE)
+
+    def _may_have_had_a_signal(self) -> bool:
+        return self._handling != {_IGNORED} and (self._signalled or (self._ever_caught and Path(SHUTDOWN).exists()))
+
+    def _is_stopped(self) -> bool:
+        return self._signalled or Path(STOP).exists()
+
+    def _note_signal(self, *_: object) -> None:
+        self._signalled = True
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._began
 
 
 def main(search_path: str, timeout: str, *command: str) -> None:
     sys.path += json.loads(search_path)
-    for name in ("SIGTERM", "SIGINT"):
-        signal.signal(getattr(signal, name), lambda *_: Path(STOP).touch())
-    began = time.monotonic()
+    if status := _Run(command).status(float(timeout)):
+        try:
+            _write(status)
+        except OSError:
+            sys.exit(CANNOT_WRITE)
+
+
+def _start(command: tuple[str, ...]) -> subprocess.Popen[bytes]:
+    """The child writes down its own number while it still holds the folder's lock, so no kill can hide it."""
+
+    def note_pid(pid: int = 0) -> None:
+        Path(PID).write_text(f"{pid or os.getpid()} {time.time()}\n")
+
+    os.dup(0)  # the lock. This copy is closed only as the program starts.
+    in_child = note_pid if os.name == "posix" else None
     try:
-        program = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True)
+        program = subprocess.Popen(command, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=in_child)
+    except subprocess.SubprocessError:
+        sys.exit(CANNOT_WRITE)
     except (OSError, ValueError) as error:
         sys.exit(f"cannot start {command[0]}: {getattr(error, 'strerror', None) or error}")
-    while program.poll() is None and not Path(STOP).exists() and time.monotonic() - began < float(timeout):
-        with contextlib.suppress(subprocess.TimeoutExpired):
-            program.wait(0.1)
-    code, seconds = program.poll(), time.monotonic() - began
-    if code is None or _has_leftovers(program.pid):
-        from jgpso.blackbox.workers.processes import kill_family
+    if in_child is None:
+        note_pid(program.pid)
+    return program
 
-        kill_family(program.pid, _GRACE)
-    if code is not None and not 0 <= code <= 128:
-        time.sleep(_SETTLE)  # a shutdown signals every process, and its victim is not a failed point
-    if code == 0 or not Path(STOP).exists():
-        _write({"exit": code, "timed_out": code is None, "seconds": round(seconds, 3)})
+
+def _sigterm_handling(pid: int) -> Iterator[str]:
+    """Of a process and each descendant. Only Linux tells, so elsewhere it may be caught."""
+    if sys.platform != "linux":
+        yield _CAUGHT
+    with contextlib.suppress(OSError):
+        lines = [line.split() for line in Path(f"/proc/{pid}/status").read_bytes().splitlines()]
+        masks = {line[0]: int(line[1], 16) for line in lines if line[0] in (b"SigBlk:", b"SigIgn:", b"SigCgt:")}
+        holding = {name for name, mask in masks.items() if mask >> (signal.SIGTERM - 1) & 1}
+        # A program that has blocked the signal may wait for it in another thread.
+        yield _IGNORED if b"SigIgn:" in holding else _CAUGHT if holding or not masks else _FATAL
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_bytes().split():
+            yield from _sigterm_handling(int(child))
 
 
 def _has_leftovers(group: int) -> bool:
     """They get a moment, since a `tee` in the background may still hold the answer."""
-    deadline = time.monotonic() + _SETTLE
+    deadline = time.monotonic() + 2 * SETTLE
     with contextlib.suppress(OSError):
         while os.name == "posix":
             os.killpg(group, 0)

@@ -1,5 +1,6 @@
 """Reading what a program printed."""
 
+import json
 import math
 import random
 import tracemalloc
@@ -55,7 +56,8 @@ def test_a_number_is_read_as_programs_print_it(printed, value, read):
         ("*******", "neither a number"),
         ('{\n"a": 1, "b": 2\n}', "JSON object on one line"),
         ('{"a": ' * 100_000, "neither a number"),
-        ("x" + "0" * 3 * answer.LONGEST_LINE + "1", "neither a number"),
+        ("x" + "0" * 3 * answer.LONGEST_LINE + "1", "a last line of more than 1 MB"),
+        ("[1, 2]", "needs residuals = true"),
         ("9" * 500_000 + "x", "neither a number"),
         ("3", "not a JSON object with 'a', 'b'"),
         ('{"a": 1, "B": 2}', "lacks 'b'"),
@@ -111,3 +113,29 @@ def test_fuzz_damaged_output_is_read_or_refused_and_nothing_else(read, tmp_path)
             assert str(error).isprintable() and len(str(error)) < 400
         assert answer.ending(tmp_path / "stdout.txt").isprintable()
     assert 100 < refused < 1400
+
+
+@pytest.mark.parametrize(
+    ("printed", "residuals"),
+    [
+        ("[1, -2.5]", [1, -2.5]),
+        ("log\r\n[[1.5D+03, .5], [null, -nan]]\r\n", [[1500, 0.5], [math.nan, math.nan]]),
+        ("nan", math.nan),
+        *((text, None) for text in ("3.5", "[]", '["a"]', "[[1], [2, 3]]", '{"value": [1]}', "[1, 2", "[{}]")),
+    ],
+)
+def test_residuals_are_a_json_list_of_any_shape(printed, residuals, tmp_path):
+    (path := tmp_path / "stdout.txt").write_text(printed)
+    if residuals is None:
+        with pytest.raises(answer.Unreadable, match="not a JSON list"):
+            answer.read_residuals(path)
+    else:
+        np.testing.assert_array_equal(answer.read_residuals(path), np.array(residuals, float), strict=True)
+
+
+def test_sixteen_megabytes_of_residuals_come_back_exactly(tmp_path):
+    some = np.random.default_rng(0).normal(size=1000)
+    text = json.dumps(some.tolist())[1:-1] + ", "
+    copies = 2**24 // len(text)
+    (path := tmp_path / "stdout.txt").write_text(f"{'log' * 2**23}\n[{(text * copies)[:-2]}]\n")
+    np.testing.assert_array_equal(answer.read_residuals(path), np.tile(some, copies))

@@ -1,6 +1,5 @@
 """`jgpso minimize` with shell programs. Most jobs end within SPSO's first sample, so next to nothing compiles."""
 
-import contextlib
 import json
 import os
 import re
@@ -8,66 +7,16 @@ import shutil
 import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import pandas as pd
-import psutil
 import pytest
 
+import jgpso
 from jgpso.cli import main
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a shell and signals")
 ROOT = Path(__file__).parents[2]
-
-
-class Job:
-    """Its program gets x as $1, and notes each start in `starts`."""
-
-    def __init__(self, home):
-        self.home, self.out = home, home / "out"
-        self.arguments = ["minimize", str(home / "job.toml"), "--out", str(self.out)]
-
-    def write(self, script, keys="budget = 8", tables="", command='"sh", "./program.sh", "{x}"'):
-        (self.home / "program.sh").write_text(f'echo "$1" >> ../../../starts\n{script}\n')
-        text = f'command = [{command}]\nalgorithm = "SPSO"\n{keys}\n[variables]\nx = {{ low = 0, high = 1 }}\n{tables}'
-        (self.home / "job.toml").write_text(text, encoding="utf-8")
-        return self
-
-    def run(self, *options):
-        return main([*self.arguments, *options])
-
-    def spawn(self):
-        return subprocess.Popen([sys.executable, "-m", "jgpso", *self.arguments], cwd=ROOT)
-
-    def lines(self, name):
-        return path.read_text().splitlines() if (path := self.home / name).exists() else []
-
-    def history(self):
-        exactly = dict.fromkeys(["x", "value"], lambda text: float(text or "nan"))
-        return pd.read_csv(self.out / "history.csv", converters=exactly)
-
-    def best(self):
-        return json.loads((self.out / "best.json").read_text(encoding="utf-8"))
-
-
-@pytest.fixture
-def job(tmp_path):
-    (home := tmp_path / "my {x} job").mkdir()
-    return Job(home)
-
-
-def until(condition):
-    deadline = time.monotonic() + 120
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.05)
-
-
-def is_gone(pid):
-    with contextlib.suppress(psutil.NoSuchProcess):
-        return psutil.Process(int(pid)).status() == psutil.STATUS_ZOMBIE
-    return True
 
 
 def test_a_job_leaves_its_files_and_the_same_command_resumes(job, capsys):
@@ -81,13 +30,14 @@ def test_a_job_leaves_its_files_and_the_same_command_resumes(job, capsys):
     assert json.loads((job.out / best["folder"] / "variables.json").read_text()) == best["params"]
     assert {(job.out / folder / "stderr.txt").read_text() for folder in table["folder"][failed]} == {"diverged\n"}
     assert (job.out / "journal.jsonl").read_text().count("exited with status 3") == failed.sum()
-    assert (job.out / "convergence.png").read_bytes().startswith(b"\x89PNG")
     summary, log = capsys.readouterr()
-    assert f"8 evaluations, {failed.sum()} failed" in summary and f"x = {best['fun']:.6g}" in summary
+    assert f"8 evaluations, {failed.sum()} failed ({failed.sum()} exited with status 3)." in summary
+    assert f"x = {best['fun']:.6g}" in summary
     assert [line.split()[0] for line in log.splitlines()] == [f"{done}/8" for done in range(1, 9)]
     shutil.rmtree(job.out / "evaluations")  # as one might, to make room
     assert job.write(script, "budget = 11").run("--workers", "2") == 0
     assert len(job.lines("starts")) == len(set(job.lines("starts"))) == len(job.history()) == 11
+    assert sorted(job.history()["folder"].dropna()) == [f"evaluations/{number:04d}" for number in (9, 10, 11)]
 
 
 def test_awkward_labels_arrive_as_they_are_and_stay_text_and_two_objectives_give_a_front(job):
@@ -196,18 +146,22 @@ def test_a_folder_that_is_newer_or_not_ours_is_left_as_it_is(name, content, said
     assert (job.out / name).read_text() == content and not job.lines("starts")
 
 
-def test_a_value_is_kept_when_it_was_the_job_file_that_had_the_wrong_name(job):
-    script = 'echo "{\\"cost\\": $1}"'
-    assert job.write(script, tables='[objectives]\ncots = "min"').run() == 2
-    assert job.write(script, tables='[objectives]\ncost = "min"').run() == 0
-    assert len(job.lines("starts")) == job.history()["cost"].notna().sum() == 8
+@pytest.mark.parametrize("workers", [1, 3])
+def test_answers_are_kept_while_the_job_files_wrong_names_are_mended_one_at_a_time(workers, job, capsys):
+    def run(cost, mass):
+        tables = f'[objectives]\n{cost} = "min"\n[outcome_constraints]\n{mass} = {{ high = 2 }}'
+        return job.write('echo "{\\"cost\\": $1, \\"mass\\": 1}"', f"budget = 8\nworkers = {workers}", tables).run()
+
+    assert run("cots", "mas") == 2 and "lacks 'cots', 'mas'" in capsys.readouterr().err
+    assert run("cost", "mas") == 2 and "lacks 'mas'" in capsys.readouterr().err
+    assert run("cost", "mass") == 0 and len(job.lines("starts")) == job.history()["cost"].notna().sum() == 8
 
 
 def test_a_program_that_prints_nan_works_but_finds_nothing(job):
     assert job.write("echo nan").run() == 1 and len(job.history()) == 8 and job.best()["fun"] is None
 
 
-def test_a_program_that_hangs_or_leaves_children_is_ended_with_them(job):
+def test_a_program_that_hangs_or_leaves_children_is_ended_with_them(job, until, is_gone):
     script = """sleep 600 & echo $! >> ../../../pids
     if mkdir ../../../hung; then trap '' TERM; echo $$ >> ../../../pids; exec sleep 600; fi; echo 1"""
     assert job.write(script, "budget = 2\ntimeout = 3\nworkers = 2").run() == 0
@@ -222,7 +176,7 @@ fi; echo "$1" """
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_a_signal_ends_the_programs_and_keeps_every_value(number, job):
+def test_a_signal_ends_the_programs_and_keeps_every_value(number, job, until, is_gone):
     with job.write(HELD_UP, "budget = 6\nworkers = 2\ntimeout = 200").spawn() as process:
         until(lambda: len(job.lines("pids")) == 2)
         process.send_signal(number)
@@ -232,7 +186,7 @@ def test_a_signal_ends_the_programs_and_keeps_every_value(number, job):
     assert len(job.lines("starts")) == 8
 
 
-def test_programs_outlive_a_kill_and_are_not_run_again(job, capsys):
+def test_programs_outlive_a_kill_and_are_not_run_again(job, until, capsys):
     with job.write(HELD_UP, "budget = 6\nworkers = 2\ntimeout = 200").spawn() as process:
         until(lambda: len(job.lines("pids")) == 2)
         assert job.run() == 2 and "in use by another job" in capsys.readouterr().err
@@ -245,9 +199,9 @@ def test_programs_outlive_a_kill_and_are_not_run_again(job, capsys):
 
 
 def test_random_kills_lose_no_value_and_count_none_twice():
-    command = [sys.executable, "-m", "experiments.kills", "--kills", "4", "--budget", "30"]
+    command = [sys.executable, "-m", "experiments.kills", "--kills", "5", "--budget", "16"]
     counts = json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout)
-    assert counts["kills"] == 4 and counts["evaluations"] == 30 * counts["jobs"]
+    assert counts["kills"] == 5 and counts["evaluations"] == 16 * counts["jobs"]
     assert list(counts["faults"].values()) == [0] * 5, counts
 
 
@@ -260,7 +214,98 @@ def test_a_folder_in_format_1_resumes(job):
     assert values[held].tolist() == [*held[:3], 7] and len(values) == 5 and len(job.lines("starts")) == 2
 
 
+def test_ctrl_c_at_the_start_is_one_line(job, until):
+    """The algorithm's module stands for any slow import."""
+    (job.home / "slow.py").write_text(f"import time\nopen({str(job.home / 'loading')!r}, 'w').close()\ntime.sleep(100)")
+    path = job.write("echo 1").home / "job.toml"
+    path.write_text(path.read_text().replace('"SPSO"', '"slow:algorithm"'))
+    with job.spawn(stderr=subprocess.PIPE, text=True) as process:
+        until((job.home / "loading").exists)
+        process.send_signal(signal.SIGINT)
+        assert process.stderr.read() == "jgpso: stopped before any program was started\n"
+    assert process.returncode == 130 and not job.out.exists()
+
+
+def test_a_job_that_is_stopped_before_its_first_value_writes_empty_tables(job):
+    assert job.write(f"kill -INT {os.getpid()}; sleep 60").run() == 130
+    assert job.history().empty and job.best()["params"] is None
+
+
+def test_the_value_recorded_is_the_one_that_format_wrote(job):
+    job.write('echo "$1"', "budget = 45", x='low = 1.2345e-5, high = 1e-4, log = true, format = "10.3e"')
+    assert job.run() == 0 and job.run() == 0
+    assert all(re.fullmatch(r" \d\.\d{3}e-0\d", text) for text in job.lines("starts"))
+    assert job.history()["x"].tolist() == job.history()["value"].tolist() == list(map(float, job.lines("starts")))
+    assert job.history()["x"].min() >= 1.235e-5 and job.history()["x"].is_unique
+
+
+def test_inactive_variables_are_left_out_and_such_a_job_resumes(job):
+    tables = 'model = { choices = ["svm", "knn"] }\nC = { levels = [1, 10], when = { model = ["svm"] } }'
+    command, x = '"sh", "./program.sh", "{x}", "{model}", "--C={C?}"', "low = 0, high = 0.3, step = 0.1"
+    for budget in (7, 30):
+        assert job.write('echo "$*" > got; echo "$1"', f"budget = {budget}", tables, command, x).run() == 0
+    got = sorted((job.out / folder / "got").read_text().strip() for folder in job.history()["folder"])
+    rests = ("knn", "svm --C=1", "svm --C=10")
+    assert got == [f"{x} {rest}" for x in (0.0, 0.1, 0.2, 0.3) for rest in rests] and len(job.lines("starts")) == 12
+
+
+def test_residuals_are_summed_and_a_change_of_their_number_stops_the_job_at_no_cost(job, capsys):
+    script = 'case ${PWD##*/} in 0002) echo nan;; 0003) echo "[1, null]";; 0005) echo [1];; *) echo "[$1, -2D0]";; esac'
+    job.write(script, "budget = 8\nresiduals = true\nx0 = { x = 0.5 }\nspread = 0.2")
+    assert job.run() == 2 and "printed 1 residuals, and 2 before" in capsys.readouterr().err
+    assert job.run() == 0 and len(job.lines("starts")) == 9
+    table = job.history().dropna(subset="value")
+    assert len(table) == 6 and table["x"].iloc[0] == 0.5
+    assert table["value"].tolist() == pytest.approx((table["x"] ** 2 + 4).tolist())
+    assert len(job.best()["x_sd"]) == 1 and " ± " in capsys.readouterr().out
+
+
+def test_known_takes_journals_and_tables_and_a_default_fills_a_new_variable(job, capsys):
+    assert job.write('echo "$1"', "budget = 3").run() == 0
+    job.out.rename(job.home / "first")
+    (job.home / "measured.csv").write_text("x;y;value\n0,5;2;9\n")
+    keys, tables = 'budget = 2\nknown = ["first", "measured.csv"]', "y = { low = 1, high = 3, default = 1.5 }"
+    assert job.write("echo 5", keys, tables).run() == 0
+    assert job.best()["params"] == {"x": min(map(float, job.lines("starts")[:3])), "y": 1.5}
+    assert capsys.readouterr().err.count("jgpso: note: no argument or template has {y}") == 1
+
+
+def test_a_program_that_deletes_its_json_files_is_still_named_and_taken_over(job, capsys):
+    assert job.write("rm *.json; exit 1").run() == 2 and "failed on its first 5 points" in capsys.readouterr().err
+    assert job.write('rm *.json; echo "$1"', "budget = 3").run() == 0
+    (job.out / "journal.jsonl").unlink()
+    assert job.run() == 0 and len(job.lines("starts")) == 8 and job.history()["folder"].notna().all()
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+@pytest.mark.parametrize(
+    ("script", "link", "said"),
+    [
+        ("echo 1", ".history.csv.part", "history.csv: No space left on device"),
+        ("ln -s /dev/full .exit-status.json.part; echo 1", None, "exit-status.json could not be written (is the disk"),
+    ],
+)
+def test_a_full_disk_is_one_line_that_names_the_file(script, link, said, job, capsys):
+    if link:
+        job.out.mkdir()
+        (job.out / link).symlink_to("/dev/full")
+    assert job.write(script, "budget = 2").run() == 2 and said in capsys.readouterr().err.splitlines()[-1]
+    assert job.write("echo 1", "budget = 2").run() == 0 and len(job.lines("starts")) == (2 if link else 3)
+
+
+def test_a_figure_or_a_page_that_fails_costs_nothing_else(job, pictures, monkeypatch, capsys):
+    for name in ("plot_convergence", "explain"):
+        monkeypatch.setitem(vars(jgpso), name, lambda *_: 1 / 0)
+    tables, script = 'self = { choices = ["a", "b"] }', "case $1 in 0.[0-4]*) echo -1.7e308;; *) echo 1.7e308;; esac"
+    assert job.write(script, tables=tables).run() == 0
+    assert set(job.history()["value"]) == {-1.7e308, 1.7e308} and set(job.history()["self"]) == {"a", "b"}
+    summary, log = capsys.readouterr()
+    assert "Best value: -1.7e+308" in summary and "Wrote history.csv and best.json in" in summary
+    assert all(f"{name} could not be made: ZeroDivisionError" in log for name in ("convergence.png", "report.html"))
+
+
 def test_the_example(tmp_path):
     assert main(["minimize", str(ROOT / "examples/beam/job.toml"), "--out", str(tmp_path)]) == 0
     best = json.loads((tmp_path / "best.json").read_text())
     assert best["success"] and best["maxcv"] == 0 and best["fun"] < 40
+    assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
