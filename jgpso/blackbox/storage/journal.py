@@ -1,6 +1,7 @@
 """The checkpoint: an append-only file of JSON lines. docs/formats.md defines the format."""
 
 import base64
+import binascii
 import contextlib
 import json
 import math
@@ -157,7 +158,7 @@ def _residuals(record: records.Record, source: str) -> np.ndarray | None:
     if not math.isfinite(record.value[0]):
         return None
     try:
-        content = base64.b64decode(record.entry["residuals"])
+        content = binascii.a2b_base64(record.entry["residuals"])
         residuals = np.frombuffer(content, _FLOAT64).astype(float).reshape([int(n) for n in record.entry["shape"]])
     except (ValueError, TypeError, KeyError, OverflowError):
         raise records.damaged(record.line, source) from None

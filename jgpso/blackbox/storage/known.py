@@ -57,7 +57,7 @@ def _one(spec: Specification, reader: Reader, known: Any, name: str) -> Evaluati
     if not isinstance(known, tuple) and tables.has_all(known, reader.required):
         return _from_table(spec, reader, _in_memory(known, reader, name))
     if isinstance(known, list | tuple) and len(known) == 2 and not _are_meant_as_tables(known, spec):
-        return _from_pair(spec, reader, *known, name)
+        return _from_pair(spec, reader, known[0], known[1], name)
     if hasattr(known, "columns") or tables.rows(known, reader.wanted.names) is not None:
         lacking = [heading for heading in reader.required if not tables.has_all(known, [heading])]
         raise ValueError(f"{name} must have a column for each variable and each output; it lacks {lacking}")

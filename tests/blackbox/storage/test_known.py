@@ -1,6 +1,7 @@
 """`known` from people's tables and from several sources."""
 
 import io
+import warnings
 
 import numpy as np
 import openpyxl
@@ -100,6 +101,23 @@ def test_the_labels_decide_the_code_page(saved):
 def test_what_cannot_be_read_is_named(content, message, saved):
     with pytest.raises(ValueError, match=message):
         rows(saved(content))
+
+
+def test_fuzz_a_damaged_table_is_read_or_refused_in_one_line(saved):
+    rng, outcomes = np.random.default_rng(0), set()
+    book = workbook([*SPEC.space.columns, "yield"], [1, "water", 2, 3])
+    for sound in [CLEAN.encode(), CLEAN.encode("utf-16")] * 150 + [book] * 20:
+        content = bytearray(sound)
+        for at in rng.integers(len(content), size=rng.integers(1, 4)):
+            content[at : at + rng.integers(3)] = rng.choice(list(b'",;.\n\r\0 -e9\xff'), rng.integers(3)).tolist()
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            try:
+                outcomes.add(len(rows(saved(bytes(content)))))
+            except ValueError as error:
+                assert "table.csv" in str(error) and "\n" not in str(error)
+                outcomes.add("refused")
+    assert outcomes >= {2, "refused"}
 
 
 def test_a_word_in_a_data_frame_is_named():

@@ -1,9 +1,10 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
+import functools
 import math
 import re
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, NamedTuple
 
 from jgpso.blackbox.storage.tables.table import tidy
 
@@ -24,19 +25,23 @@ class Unreadable(ValueError):
     """Its text follows the cell's place."""
 
 
+class _Style(NamedTuple):
+    """What the numerals that have one reading show."""
+
+    marks: set[str]
+    is_grouped: bool
+
+
 class Numerals:
     """Most numerals have one reading. For one such as 1,234, the table's other `cells` and its separator decide."""
 
     def __init__(self, cells: Iterable[Any], separator: str) -> None:
-        used: set[str] = set()
-        self._is_grouped, self._usual = False, "," if separator == ";" else "."
-        self._separator = separator
-        for cell in cells:
-            if isinstance(cell, str) and len(readings := _readings(cell)) == 1:
-                used.update(readings)
-                self._is_grouped |= any(_OTHER[mark] in cell for mark in readings)
-        self._used = used
-        self.mark = next(iter(used)) if len(used) == 1 else self._usual
+        self._cells, self._separator, self._usual = cells, separator, "," if separator == ";" else "."
+
+    @property
+    def mark(self) -> str:
+        used = self._style.marks
+        return next(iter(used)) if len(used) == 1 else self._usual
 
     def read(self, text: str) -> float:
         if not (readings := _readings(text)):
@@ -53,15 +58,18 @@ class Numerals:
         text = repr(number).removesuffix(".0").replace(".", self.mark)
         return text + "0" * (len(set(_readings(text).values())) > 1)
 
+    @functools.cached_property
+    def _style(self) -> _Style:
+        plain = [(cell, *found) for cell in self._cells if isinstance(cell, str) and len(found := _readings(cell)) == 1]
+        return _Style({mark for _, mark in plain}, any(_OTHER[mark] in cell for cell, mark in plain))
+
     def _decided(self, text: str, readings: dict[str, float]) -> float:
         sign = min(readings, key=lambda mark: abs(readings[mark]))  # the one that the text has
-        if self._used == {sign} or (
-            sign == self._usual and self._separator in (",", ";") and self._used != {_OTHER[sign]}
-        ):
+        (used, is_grouped), separator = self._style, self._separator
+        is_usual = sign == self._usual and (separator in (",", ";") or not used)
+        if used == {sign} or (is_usual and used != {_OTHER[sign]}):
             return readings[sign]
-        if sign == "." and self._separator != ";" and not self._used:
-            return readings[sign]
-        if self._used == {_OTHER[sign]} and (self._is_grouped or sign == self._separator):
+        if used == {_OTHER[sign]} and (is_grouped or sign == separator):
             return readings[_OTHER[sign]]
         decimal, whole = readings[sign], readings[_OTHER[sign]]
         raise Unreadable(f"may be {decimal:g} or {whole:g}; write {self.spelt(decimal)} or {self.spelt(whole)}")

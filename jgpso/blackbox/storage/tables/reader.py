@@ -38,6 +38,7 @@ class Reader:
         self._space, self._headings = spec.space, spec.headings
         self._variables = dict(zip(spec.space.columns, spec.space.variables, strict=True))
         self._choices = {name: v for name, v in self._variables.items() if isinstance(v, Choice)}
+        self._whole = set(itertools.compress(self._variables, spec.space.is_whole))
         if not isinstance(defaults, Mapping | None):
             raise TypeError(f"defaults must be a dict of values by name, as in {{'depth': 2}}; got {defaults!r}")
         self._defaults = {name: self._default(name, value) for name, value in (defaults or {}).items()}
@@ -67,9 +68,9 @@ class Reader:
                 if index is None and table.header and (index := labels[name].guess(cell, retyped)) is not None:
                     guessed.append((k, name))
                 xs[k, i] = np.nan if index is None else index
-            if np.isnan(xs[k, i]) and _lacks(cell):
+            if math.isnan(xs[k, i]) and _lacks(cell):
                 xs[k, i] = self._defaults.get(name, np.nan)
-            elif np.isnan(xs[k, i]):
+            elif math.isnan(xs[k, i]):
                 try:
                     xs[k, i] = self._coordinate(name, cell, numerals)
                 except Unreadable as error:
@@ -126,7 +127,7 @@ class Reader:
             raise Unreadable("is no label")
         if not math.isfinite(number := _number(cell, numerals)):
             raise Unreadable("is not a finite number")
-        if number % 1 and self._space.is_whole[self._space.columns.index(name)]:
+        if number % 1 and name in self._whole:
             raise Unreadable("is not a whole number")
         return number
 
@@ -159,6 +160,8 @@ def _lacks(cell: Any) -> bool:
 def _number(cell: Any, numerals: Numerals) -> float:
     if isinstance(cell, str):
         return numerals.read(cell)
+    if isinstance(cell, float):
+        return cell
     if (row := objective.as_row(cell, objective.PLAIN)) is None:
         raise Unreadable("is not a number")
     return float(row[0])
