@@ -8,7 +8,8 @@ from scipy import optimize, sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import jgpso
-from jgpso import Choice, Integer, Real
+from jgpso import Choice, Integer, Levels, Real
+from jgpso.blackbox.space.cheap.projection import projected
 from jgpso.blackbox.space.cheap.repair import Repair
 from jgpso.blackbox.space.specification import Specification
 
@@ -144,7 +145,8 @@ def test_bad_constraints_are_refused_before_any_evaluation(constraints, message,
 
 def test_an_x0_that_breaks_constraints_is_moved_and_such_known_points_are_never_the_result():
     known = [[0.9, 0, 0], [7, 0, 0]], [-9, -9]
-    with pytest.warns(UserWarning, match=r"x0 \[0.0, 1.0, 0.0\] breaks constraints; it was moved"):
+    moved = pytest.warns(UserWarning, match=r"x0 \[0.0, 1.0, 0.0\] breaks constraints; it was moved")
+    with pytest.warns(UserWarning, match="cannot be the result"), moved:
         result = minimize(np.sum, BOX, BALL, 16, x0=[0, 1, 0], known=known, target=-5)
     np.testing.assert_allclose(result.xs[0], [0, 0.5, 0], atol=1e-6)
     assert result.fun == result.funs.min() and result.nfev == 16
@@ -155,13 +157,14 @@ def test_an_x0_that_breaks_constraints_is_moved_and_such_known_points_are_never_
     np.testing.assert_allclose(optimizer.ask()[0], 0.25)
 
 
-@pytest.mark.parametrize("rounded", [lambda xs: xs.round(3), lambda xs: xs.astype(np.float32)])
-def test_a_point_that_is_rounded_past_a_constraint_counts_as_the_one_that_was_asked(rounded):
+@pytest.mark.parametrize(("rounded", "warned"), [(lambda xs: xs.round(3), 1), (lambda xs: xs.astype(np.float32), 0)])
+def test_a_point_that_is_rounded_past_a_constraint_counts_as_the_one_that_was_asked(rounded, warned, recwarn):
     constraints = [LinearConstraint([1] * 4, 1, 1), LinearConstraint([3, 0, 0, 0], lb=1)]
     optimizer = jgpso.Optimizer([(0, 1)] * 4, 40, algorithm=SWARM, constraints=constraints)
     while len(xs := optimizer.ask()):
         optimizer.tell(rounded(xs), xs[:, 0])
     result = optimizer.result()
+    assert ["rounded past a constraint" in str(warning.message) for warning in recwarn] == [True] * warned
     assert result.feasible.all() and np.abs(result.xs.sum(axis=1) - 1).max() < 1e-9 and 1 / 3 <= result.fun < 0.34
 
 
@@ -172,7 +175,8 @@ def test_a_told_point_off_an_equality_lends_its_value_to_no_other():
         optimizer.tell(*told)
         return optimizer.ask()
 
-    np.testing.assert_array_equal(search([0.1] * 4, -99), search([], []))
+    with pytest.warns(UserWarning, match="set aside"):
+        np.testing.assert_array_equal(search([0.1] * 4, -99), search([], []))
     assert not np.array_equal(search([0.25] * 4, -99), search([], []))
 
 
@@ -202,3 +206,56 @@ def test_the_scipy_method_honours_constraints():
         np.sum, [0] * 3, method=jgpso.scipy_method, bounds=BOX, constraints=BALL, options=options
     )
     assert result.x @ result.x <= 0.25 and result.fun < -0.85
+
+
+@pytest.mark.parametrize("listed", [dict.values, lambda named: iter(named.values()), lambda named: {*named.values()}])
+def test_constraints_come_in_any_collection(listed):
+    region, _ = parts(BOX, listed({"ball": BALL, "half": LinearConstraint([1, 0, 0], lb=0)}))
+    assert [region.constraints.violation(np.array([x, 0, 0])) for x in (-0.25, 0.25, 1)] == [0.25, 0, 0.75]
+
+
+@pytest.mark.parametrize(
+    "constraint", [LinearConstraint([1, 1, 0], ub=100), {"type": "ineq", "fun": lambda x: 100 - x[0] - x[1]}]
+)
+def test_a_constraint_on_a_choice_of_numbers_gets_a_warning_that_names_levels(constraint):
+    with pytest.warns(UserWarning, match=r"sees the index.*\(2: \['a', 'b'\]\).*jgpso.Levels") as caught:
+        parts(dict.fromkeys("abc", Choice([8, 16, 128])), constraint)
+    assert len(caught) == 1
+    parts({"a": Choice(["8", "16"]), "b": Choice([0, 1, 2]), "c": Choice([8, 16])}, constraint)
+    result = minimize(lambda x: -x.sum(), [Levels([8, 16, 128])] * 3, constraint)
+    assert result.x.tolist() == [16, 16, 128] and result.nfev == 12
+
+
+def test_shares_on_a_grid_sum_to_one():
+    result = minimize(lambda x: x[0], [Real(0, 1, step=0.2)] * 3, LinearConstraint([1, 1, 1], 1, 1))
+    expected = [(a / 5, b / 5, (5 - a - b) / 5) for a in range(6) for b in range(6 - a)]
+    assert sorted(map(tuple, result.xs)) == expected
+
+
+def test_a_narrowed_grid_keeps_its_values():
+    region, _ = parts([Real(0.1, 99, step=0.3), Levels([1, 2, 4, 8, 16])], LinearConstraint([1, 1], ub=2.2))
+    assert region.cube.high.tolist() == [1.3, 4] and region.cube.grids == (5, 3)
+
+
+def test_a_repeat_that_cannot_be_avoided_gets_one_warning():
+    with pytest.warns(UserWarning, match="no new point was found after 2 points") as caught:
+        assert minimize(np.sum, [(1, np.nextafter(1, 2))], (), 8).nfev == 8
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize("constraint", ["ball", "sum"])
+def test_a_point_of_many_variables_is_moved_to_the_nearest_feasible_one(constraint):
+    target = np.random.default_rng(0).random(150)
+    if constraint == "ball":
+        given, nearest = NonlinearConstraint(lambda x: x @ x, -np.inf, 4), 2 * target / np.linalg.norm(target)
+    else:
+        level = optimize.brentq(lambda level: np.maximum(target - level, 0).sum() - 10, 0, 1)
+        given, nearest = LinearConstraint(np.ones(150), ub=10), np.maximum(target - level, 0)
+    region = Specification([(0, 1)] * 150, 1, 0, given, False).region
+    x = region.from_unit(projected(region, region.to_unit(target)))
+    assert region.constraints.violation(x) == 0 and np.abs(x - nearest).max() < 1e-3
+
+
+def test_the_box_of_many_variables_is_narrowed_too():
+    region = Specification([(0, 100)] * 150, 1, 0, LinearConstraint(np.ones(150), 1, 1), False).region
+    assert region.cube.dim == 149 and 1 <= region.cube.high.max() < 1.02

@@ -1,5 +1,6 @@
 """Cheap constraints on the point, read from SciPy's three forms."""
 
+import functools
 import reprlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from scipy import sparse
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.cheap import pitfalls
+from jgpso.blackbox.space.variables import Real
 from jgpso.support import checks
 
 TOLERANCE = 1e-9  # of equalities. Inequalities have none.
@@ -23,6 +26,11 @@ class Linear(NamedTuple):
     matrix: np.ndarray
     limits: np.ndarray
 
+    def without(self, variables: np.ndarray) -> "Linear":
+        """The rows that use none of the variables in this mask."""
+        kept = ~self.matrix[:, variables].any(axis=1)
+        return Linear(self.matrix[kept], self.limits[kept])
+
 
 class _Rows(NamedTuple):
     """low ≤ function(x) ≤ high."""
@@ -33,10 +41,14 @@ class _Rows(NamedTuple):
 
 
 class Constraints:
-    """`equalities` are all of them, since only linear ones are taken. `inequalities` are only the linear ones."""
+    """`equalities` are all of them, since only linear ones are taken. `inequalities` are only the linear ones.
+
+    A linear row is met wherever a variable that it uses is inactive. A function gets that variable's NaN.
+    """
 
     def __init__(self, space: Space, given: Any) -> None:
-        listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+        is_several = np.iterable(given) and not isinstance(given, Mapping | str)
+        listed = list(given) if is_several else [] if given is None else [given]
         names = [f"constraints[{i}]" for i in range(len(listed))]
         self._all = [_read(space, name, entry) for name, entry in zip(names, listed, strict=True)]
         named = zip(names, self._all, strict=True)
@@ -47,6 +59,15 @@ class Constraints:
         self._equal = self._low == self._high
         self._floored, self._capped = np.isfinite(self._low) & ~self._equal, np.isfinite(self._high) & ~self._equal
         self.count = int(self._floored.sum() + self._capped.sum())
+        self.are_linear = not any(callable(rows.function) for rows in self._all)
+        unanswered = np.concatenate([[], *(_excess_without_a_value(space, rows) for rows in self._all)])
+        self._unanswered = np.concatenate([unanswered[self._floored], unanswered[self._capped]])
+        self._sizes = np.abs(self.equalities.matrix)
+        for name, rows in zip(names, self._all, strict=True):
+            if callable(rows.function):
+                pitfalls.check_function(space, name, functools.partial(_values, rows.function), rows.low < rows.high)
+            else:
+                pitfalls.check_matrix(space, name, rows.function)
 
     def __bool__(self) -> bool:
         return bool(self._all)
@@ -57,8 +78,10 @@ class Constraints:
             values = np.concatenate([[], *(_values(rows.function, x) for rows in self._all)])
             excess = np.concatenate([(self._low - values)[self._floored], (values - self._high)[self._capped]])
             off = np.abs(values - self._low)[self._equal]
-        within = off <= np.maximum(TOLERANCE, _ROUNDING * (np.abs(self.equalities.matrix) @ np.abs(x)))
-        return np.where(np.isnan(excess), np.inf, excess), np.fmin(off[~within], np.inf).max(initial=0)
+        if (inactive := np.isnan(x)).any():
+            off, x = np.where(np.isnan(off) & self._sizes[:, inactive].any(axis=1), 0, off), np.where(inactive, 0, x)
+        within = off <= np.maximum(TOLERANCE, _ROUNDING * (self._sizes @ np.abs(x)))
+        return np.where(np.isnan(excess), self._unanswered, excess), np.fmin(off[~within], np.inf).max(initial=0)
 
     def violation(self, x: np.ndarray) -> float:
         excess, off = self.at(x)
@@ -102,7 +125,9 @@ def _read(space: Space, name: str, entry: Any) -> _Rows:
 
 def _values(function: Any, x: np.ndarray) -> np.ndarray:
     if not callable(function):
-        return function @ x
+        if not (inactive := np.isnan(x)).any():
+            return function @ x
+        return np.where(function[:, inactive].any(axis=1), np.nan, function @ np.where(inactive, 0, x))
     try:
         values = np.asarray(returned := function(x.copy()))
     except Exception as error:
@@ -116,6 +141,15 @@ def _values(function: Any, x: np.ndarray) -> np.ndarray:
     return values.astype(float).ravel()
 
 
+def _excess_without_a_value(space: Space, rows: _Rows) -> np.ndarray:
+    """A function's NaN is broken. A linear row's is met, by a margin of a size that a model of the row is used to."""
+    if callable(rows.function):
+        return np.full(len(rows.low), np.inf)
+    with np.errstate(over="ignore"):
+        margins = np.abs(rows.function) @ (space.high / 4 - space.low / 4)
+    return np.where(rows.function[:, space.is_conditional].any(axis=1), -margins, np.inf)
+
+
 def _inequalities(matrix: Any, low: np.ndarray, high: np.ndarray) -> Linear:
     floored, capped = np.isfinite(low) & (low < high), np.isfinite(high) & (low < high)
     return Linear(np.vstack([-matrix[floored], matrix[capped]]), np.concatenate([-low[floored], high[capped]]))
@@ -125,9 +159,11 @@ def _equalities(space: Space, name: str, rows: _Rows) -> Linear:
     equal = rows.low == rows.high
     if callable(rows.function):
         matrix, offsets = _as_affine(space, name, lambda x: _values(rows.function, x)[equal])
+        _check_waived(space, name, matrix, lambda x: (_values(rows.function, x) - rows.low)[equal])
     else:
         matrix, offsets = rows.function[equal], np.zeros(equal.sum())
-    for i in np.flatnonzero(space.is_whole & space.is_free & matrix.any(axis=0)):
+    is_real = np.array([isinstance(variable, Real) for variable in space.variables])
+    for i in np.flatnonzero(~is_real & space.is_free & matrix.any(axis=0)):
         raise ValueError(
             f"{name} is an equality on variable {space.columns[i]}, which is {space.variables[i]}; equalities take "
             "real variables only, so compute one variable from the others inside f, and bound it by inequalities"
@@ -139,7 +175,7 @@ def _as_affine(space: Space, name: str, function: Callable[[np.ndarray], np.ndar
     """The matrix and the offsets of a function that is linear, as that of `sum(x) - 1` is."""
     free, widths = space.is_free, space.high - space.low
     xs = space.low + widths * np.random.default_rng(0).random((2 * len(widths) + 30, len(widths)))
-    xs = np.where(space.is_whole, np.round(xs), xs)
+    xs = space.nearest(xs)
     shares = np.column_stack([(xs - space.low)[:, free] / widths[free], np.ones(len(xs))])
     with np.errstate(all="ignore"):
         values = np.array([function(x) for x in xs])
@@ -155,6 +191,18 @@ def _as_affine(space: Space, name: str, function: Callable[[np.ndarray], np.ndar
     is_rounding = np.abs(slopes[:-1]) <= 1e-12 * np.abs(slopes).max(axis=0)
     matrix[:, free] = np.where(is_rounding, 0, slopes[:-1]).T / widths[free]
     return Linear(matrix, slopes[-1] - matrix @ space.low)
+
+
+def _check_waived(space: Space, name: str, matrix: np.ndarray, off: Callable[[np.ndarray], np.ndarray]) -> None:
+    """An equality is not solved where one of its variables is inactive, so its function must not insist there."""
+    for x in pitfalls.samples(space) if space.is_conditional.any() else ():
+        with np.errstate(all="ignore"):
+            insists = (np.abs(off(x)) > TOLERANCE) & matrix[:, np.isnan(x)].any(axis=1)
+        if insists.any():
+            raise ValueError(
+                f"{name} is an equality that still applies while one of its variables is inactive, as at "
+                f"{space.keywords(x)}; give a LinearConstraint, which is met there, or solve it inside f"
+            )
 
 
 def _stacked(space: Space, parts: list[Linear]) -> Linear:

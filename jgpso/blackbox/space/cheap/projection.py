@@ -8,7 +8,8 @@ from scipy import optimize
 from jgpso.blackbox.space.cheap.region import Region
 
 _MARGINS = 1e-13, 1e-10, 1e-7, 0.0  # inside the boundary, in widths of the cube. The first that survives rounding wins.
-_STEP = 1e-7  # of the finite differences
+_MOST_FOR_SLSQP = 100  # variables. Its work grows with their cube.
+_ROUNDS, _ROUNDS_PER_SLOPE = 24, 4
 _SMALLEST_REACH, _AT_THE_WALL = 1e-4, 1e-15
 
 
@@ -16,15 +17,17 @@ def projected(region: Region, target: np.ndarray) -> np.ndarray | None:
     """None if no slope leads there, or the solver fails."""
     if region.admits(target):
         return target
-    real = np.flatnonzero(~region.cube.is_discrete[region.cube.axes])
+    cube = region.cube
+    real = np.flatnonzero((~cube.is_discrete & cube.active(cube.from_unit(target)))[cube.axes])
+    solve = _by_slsqp if len(real) <= _MOST_FOR_SLSQP else _by_tangents
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        return _solved(region, target, real) if len(real) and region.count else None
+        return solve(region, target, real) if len(real) and region.count else None
 
 
-def _solved(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarray | None:
+def _by_slsqp(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarray | None:
     # Each constraint counts as a distance, and the step is about 1 long, so the solver's tolerance suits them all.
-    excess, slopes = region.excess_at(target), np.linalg.norm(_jacobian(region, target, real), axis=1)
+    excess, slopes = region.excess_at(target), np.linalg.norm(region.slopes_at(target, real), axis=1)
     sloping = (slopes > 0) & np.isfinite(slopes)
     if ((excess > 0) & ~sloping).any():
         return None
@@ -40,7 +43,7 @@ def _solved(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarray 
         return np.clip(-(region.excess_at(after(step)) / slopes + margin * sloping) / reach, -1e12, 1e12)
 
     def clearance_slopes(step: np.ndarray, margin: float) -> np.ndarray:
-        return -_jacobian(region, after(step), real) / slopes[:, None]
+        return -region.slopes_at(after(step), real) / slopes[:, None]
 
     step, walls = np.zeros(len(real)), optimize.Bounds(-target[real] / reach, (1 - target[real]) / reach)
     for margin in _MARGINS:
@@ -54,8 +57,33 @@ def _solved(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarray 
     return None
 
 
-def _jacobian(region: Region, unit: np.ndarray, real: np.ndarray) -> np.ndarray:
-    """By differences towards the middle of the cube, and 0 where a constraint has no finite value."""
-    here, steps = region.excess_at(unit), np.where(unit < 0.5, _STEP, -_STEP)
-    columns = [(region.excess_at(unit + step) - here) / step.sum() for step in np.diag(steps)[real]]
-    return np.nan_to_num(np.column_stack(columns), posinf=0, neginf=0)
+def _by_tangents(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarray | None:
+    """Project onto the constraints' tangent planes again and again, each time with a wider margin."""
+    unit = target.copy()
+    for round_ in range(_ROUNDS):
+        if round_ % _ROUNDS_PER_SLOPE == 0:
+            jacobian = region.slopes_at(unit, real)
+            slopes = np.linalg.norm(jacobian, axis=1)
+        excess, sloping = region.excess_at(unit), (slopes > 0) & np.isfinite(slopes)
+        if not np.isfinite(excess[sloping]).all() or (excess[~sloping] > 0).any() or not (excess > 0).any():
+            return None
+        distances = excess[sloping] / slopes[sloping] + 1e-11 * 2.0**round_
+        unit[real] = _onto_planes(unit[real], jacobian[sloping] / slopes[sloping, None], distances)
+        if region.admits(unit):
+            return unit
+    return None
+
+
+def _onto_planes(start: np.ndarray, normals: np.ndarray, distances: np.ndarray) -> np.ndarray:
+    """The nearest point of the cube behind planes that `start` is `distances` in front of, by the dual problem."""
+    reach = distances.max()
+
+    def step(multipliers: np.ndarray) -> np.ndarray:
+        return np.clip(-multipliers @ normals, -start / reach, (1 - start) / reach)
+
+    def dual(multipliers: np.ndarray) -> tuple[float, np.ndarray]:
+        left = normals @ (taken := step(multipliers)) + distances / reach
+        return -(taken @ taken / 2 + multipliers @ left), -left
+
+    settings = {"jac": True, "method": "L-BFGS-B", "bounds": optimize.Bounds(0, np.inf), "options": {"maxiter": 100}}
+    return np.clip(start + reach * step(optimize.minimize(dual, np.zeros(len(normals)), **settings).x), 0, 1)

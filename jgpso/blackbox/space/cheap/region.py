@@ -2,16 +2,29 @@
 
 Each linear equality settles one variable, its pivot, given the rest. The cube leaves the pivots out, so it spans the
 equalities' null space while the other variables keep their own axes and scales. A pivot's bounds become inequalities.
+An equality on a conditional variable applies at some points only, so its pivot keeps an axis for the others.
 """
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import TOLERANCE, Constraints, Linear
+from jgpso.blackbox.space.cheap.reach import narrowed, row_sizes
 
 _RANK = 1e-11  # a smaller pivot means that an equality follows from the others
-_LOG_WEIGHT = 1e-3  # a pivot loses its log scale, so other variables go first
+_RELUCTANCE = 1e-3  # a pivot loses its log scale and may miss its grid, so other variables go first
+_STEP = 1e-7  # of the finite differences
+
+
+class _Solver(NamedTuple):
+    """`gain` turns the residuals of `equalities` into the change of `pivots` that removes them."""
+
+    equalities: Linear
+    pivots: np.ndarray
+    gain: np.ndarray
 
 
 class Region:
@@ -19,26 +32,33 @@ class Region:
 
     def __init__(self, space: Space, constraints: Constraints) -> None:
         self.constraints, self._space = constraints, space
-        self._pivots = pivots = _pivots(space, constraints.equalities)
-        self.count = constraints.count + 2 * len(pivots)
-        self.cube = _narrowed(space, constraints, pivots) if constraints else space
-        self._solve = self._least_change(pivots)
+        equalities = constraints.equalities
+        lasting = equalities.without(space.is_conditional)
+        self._pivots = pivots = _pivots(space, lasting.matrix)
+        self._lasting = _Solver(lasting, pivots, _least_change(space, lasting, pivots))
+        self._solvers: dict[bytes, _Solver] = {}
+        self.cube = narrowed(space, constraints, pivots) if constraints else space
+        passing = equalities.matrix[equalities.matrix[:, space.is_conditional].any(axis=1)].any(axis=0)
+        self._settled = settled = np.append(pivots, np.setdiff1d(np.flatnonzero(passing & space.is_free), pivots))
+        self.count = constraints.count + 2 * len(settled)
         # A pivot may be rounded onto its bound by as much as the equalities hardly notice.
-        leeway = TOLERANCE / 100 / np.abs(constraints.equalities.matrix[:, pivots]).max(axis=0, initial=0)
-        self._floor, self._ceiling = space.low[pivots] - leeway, space.high[pivots] + leeway
+        leeway = TOLERANCE / 100 / np.abs(equalities.matrix[:, settled]).max(axis=0, initial=0)
+        self._floor, self._ceiling = space.low[settled] - leeway, space.high[settled] + leeway
+        self._is_affine = constraints.are_linear and not (space.is_log | space.is_conditional).any()
+        self._slopes: np.ndarray | None = None
 
     def from_unit(self, unit: np.ndarray) -> np.ndarray:
-        return self._boxed(self._solved(unit))
+        return self._boxed(self._solved(self.cube.from_unit(unit)))
 
     def to_unit(self, xs: np.ndarray) -> np.ndarray:
         return self.cube.to_unit(xs)
 
     def towards(self, x: np.ndarray) -> np.ndarray:
         """The place in the cube of the nearest point that meets the equalities."""
-        movable, (matrix, limits) = np.flatnonzero(~self._space.is_whole), self.constraints.equalities
-        level = x.copy()
-        level[movable] += self._least_change(movable) @ (limits - matrix @ x)
-        return self.to_unit(self._boxed(level))
+        equalities, inactive = self.constraints.equalities.without(np.isnan(x)), np.isnan(x)
+        movable, level = np.flatnonzero(~self._space.is_whole & ~inactive), x.copy()
+        level[movable] += _least_change(self._space, equalities, movable) @ _residuals(equalities, x)
+        return self.to_unit(self._space.nearest(level))
 
     def spans(self, x: np.ndarray) -> bool:
         """Whether `x` has a place in the cube, feasible or not."""
@@ -51,74 +71,79 @@ class Region:
         return self._checked(x)[0]
 
     def excess_at(self, unit: np.ndarray) -> np.ndarray:
-        return self.excess(self._solved(unit))
+        return self.excess(self._solved(self.cube.from_unit(unit)))
+
+    def slopes_at(self, unit: np.ndarray, axes: np.ndarray) -> np.ndarray:
+        """Of `excess_at` along the active real `axes`, by differences towards the middle. 0 where it is not finite."""
+        if self._slopes is not None:
+            return self._slopes
+        steps = np.zeros(len(unit))
+        steps[axes] = np.where(unit[axes] < 0.5, _STEP, -_STEP)
+        x, moved = self.cube.from_unit(unit), self.cube.from_unit(unit + steps)
+        here, variables = self.excess(self._solved(x)), np.arange(len(x))
+        beside = [self.excess(self._solved(np.where(variables == i, moved, x))) for i in self.cube.axes[axes]]
+        slopes = np.nan_to_num((np.column_stack(beside) - here[:, None]) / steps[axes], posinf=0, neginf=0)
+        self._slopes = slopes if self._is_affine else None
+        return slopes
 
     def admits(self, unit: np.ndarray) -> bool:
         return not self.constraints or self.violation_at(unit) == 0
 
     def violation_at(self, unit: np.ndarray) -> float:
         """One number for all constraints, in which none drowns the others."""
-        excess, off = self._checked(self._solved(unit))
+        excess, off = self._checked(self._solved(self.cube.from_unit(unit)))
         return float(np.log1p(np.clip(np.append(excess, off), 0, 1e300)).sum())
 
     def _checked(self, x: np.ndarray) -> tuple[np.ndarray, float]:
         excess, off = self.constraints.at(self._boxed(x))
-        return np.concatenate([excess, self._floor - x[self._pivots], x[self._pivots] - self._ceiling]), off
+        settled = self._space.filled(x)[self._settled]
+        return np.concatenate([excess, self._floor - settled, settled - self._ceiling]), off
 
-    def _solved(self, unit: np.ndarray) -> np.ndarray:
+    def _solved(self, x: np.ndarray) -> np.ndarray:
         """The point with its pivots, which may lie outside their bounds."""
-        x, (matrix, limits) = self.cube.from_unit(unit), self.constraints.equalities
-        for _ in range(2 if len(self._pivots) else 0):  # the second pass removes the rounding of the first
-            x[self._pivots] += self._solve @ (limits - matrix @ x)
+        (equalities, pivots, gain), x = self._solver(np.isnan(x)), x.copy()
+        for _ in range(2 if len(pivots) else 0):  # the second pass removes the rounding of the first
+            x[pivots] += gain @ _residuals(equalities, x)
         return x
 
+    def _solver(self, inactive: np.ndarray) -> _Solver:
+        """For the equalities that apply. The lasting pivots stay, and each further equality gets one of its own."""
+        lasting, (matrix, _) = self._lasting, self.constraints.equalities
+        if len(lasting.equalities.limits) == len(matrix):
+            return lasting
+        if (key := matrix[:, inactive].any(axis=1).tobytes()) not in self._solvers:
+            applying = self.constraints.equalities.without(inactive)
+            further = applying.matrix[applying.matrix[:, self._space.is_conditional].any(axis=1)]
+            left = further - further[:, lasting.pivots] @ lasting.gain @ lasting.equalities.matrix
+            pivots = np.union1d(lasting.pivots, _pivots(self._space, left))
+            self._solvers[key] = _Solver(applying, pivots, _least_change(self._space, applying, pivots))
+        return self._solvers[key]
+
     def _boxed(self, x: np.ndarray) -> np.ndarray:
+        if self._space.is_discrete[self._settled].any():
+            return self._space.blanked(self._space.nearest(x))
         return np.minimum(np.maximum(x, self._space.low), self._space.high) + 0.0
 
-    def _least_change(self, variables: np.ndarray) -> np.ndarray:
-        """What turns the equalities' residuals into the smallest step of these variables, counted in their widths."""
-        matrix = self.constraints.equalities.matrix[:, variables]
-        if not matrix.size:
-            return matrix.T
-        widths = (self._space.high - self._space.low)[variables]
-        sizes = _row_sizes(matrix * widths)
-        return widths[:, None] * np.linalg.pinv(matrix * widths / sizes[:, None], _RANK) / sizes
+
+def _residuals(equalities: Linear, x: np.ndarray) -> np.ndarray:
+    return equalities.limits - equalities.matrix @ np.where(np.isnan(x), 0, x)
 
 
-def _pivots(space: Space, equalities: Linear) -> np.ndarray:
+def _least_change(space: Space, equalities: Linear, variables: np.ndarray) -> np.ndarray:
+    """What turns the equalities' residuals into the smallest step of these variables, counted in their widths."""
+    matrix = equalities.matrix[:, variables]
+    if not matrix.size:
+        return matrix.T
+    widths = (space.high - space.low)[variables]
+    sizes = row_sizes(matrix * widths)
+    return widths[:, None] * np.linalg.pinv(matrix * widths / sizes[:, None], _RANK) / sizes
+
+
+def _pivots(space: Space, matrix: np.ndarray) -> np.ndarray:
     """The variables with the most sway, since their bounds then cut the least from the cube."""
-    if not len(equalities.limits):
+    if not len(matrix):
         return np.empty(0, int)
-    sway = equalities.matrix * (space.high - space.low)
-    triangle, order = linalg.qr(sway / _row_sizes(sway)[:, None] * _LOG_WEIGHT**space.is_log, mode="r", pivoting=True)
+    sway = matrix * (space.high - space.low)
+    weights = _RELUCTANCE ** (space.is_log + 2 * space.is_discrete)
+    triangle, order = linalg.qr(sway / row_sizes(sway)[:, None] * weights, mode="r", pivoting=True)
     return order[: np.sum(np.abs(np.diag(triangle)) > _RANK)]
-
-
-def _narrowed(space: Space, constraints: Constraints, pivots: np.ndarray) -> Space:
-    """Shares from 0 to 100 that sum to 1 would otherwise fill only a speck of the cube."""
-    linear = np.vstack([constraints.inequalities.matrix, constraints.equalities.matrix]).any(axis=0)
-    low, high = space.low.copy(), space.high.copy()
-    for i in np.flatnonzero(linear & space.is_free).tolist():
-        low[i], high[i] = (space.low[i], space.low[i]) if i in pivots else _reach(space, constraints, i)
-    return space.narrowed(low, high)
-
-
-def _reach(space: Space, constraints: Constraints, variable: int) -> tuple[float, float]:
-    """A little more than the range that the linear constraints leave to a variable."""
-    widths = space.high - space.low
-
-    def in_shares(linear: Linear) -> tuple[np.ndarray, np.ndarray]:
-        sizes = _row_sizes(linear.matrix * widths)
-        return linear.matrix * widths / sizes[:, None], (linear.limits - linear.matrix @ space.low) / sizes
-
-    program = *in_shares(constraints.inequalities), *in_shares(constraints.equalities)
-    ends = [optimize.linprog(sign * np.eye(len(widths))[variable], *program, bounds=(0, 1)) for sign in (1, -1)]
-    least, most = (end.x[variable] for end in ends) if all(end.success for end in ends) else (0, 1)
-    spare = (most - least) / 100 + 1e-7  # the solver's tolerance
-    low, width = space.low[variable], widths[variable]
-    return low + (least - spare) * width, low + (most + spare) * width
-
-
-def _row_sizes(matrix: np.ndarray) -> np.ndarray:
-    sizes = np.abs(matrix).max(axis=1, initial=0)
-    return np.where(sizes > 0, sizes, 1)

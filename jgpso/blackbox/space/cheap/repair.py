@@ -11,6 +11,7 @@ from jgpso.blackbox.space.cheap.region import Region
 
 _ANCHORS = 32
 _DRAWS, _PROJECTIONS, _GENERATIONS = 1000, 24, 300  # the bounded search for a first feasible point
+_MOST_AXES = 100  # that are moved one at a time, the furthest from the target first
 _HALVINGS, _SHRINKS, _LONGEST_WALK, _LUCKY_DRAWS = 44, 30, 100, 20
 
 
@@ -33,7 +34,8 @@ class Repair:
             return found
         # Without slopes, go from an anchor as far towards the target as is feasible, then each discrete axis alone.
         found = self._edge(self._anchors[np.argmin(np.linalg.norm(self._anchors - target, axis=1))], target)
-        for axis in np.flatnonzero(self._discrete):
+        axes = np.flatnonzero(self._discrete)
+        for axis in np.sort(axes[np.argsort(-np.abs(target - found)[axes])[:_MOST_AXES]]):
             found = self._edge(found, np.where(np.arange(self._dim) == axis, target, found))
         nearer = projected(self._region, np.where(self._discrete, found, target)) if self._discrete.any() else None
         return found if nearer is None else nearer
