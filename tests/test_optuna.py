@@ -1,5 +1,6 @@
 """The sampler inside Optuna. Only the last test compiles `adaptive`."""
 
+import logging
 import math
 import pickle
 import subprocess
@@ -12,6 +13,7 @@ from optuna.testing import pytest_samplers
 
 import jgpso
 from jgpso.blackbox.engine.campaign import Campaign
+from jgpso.optuna.parameters import Inference
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -49,6 +51,16 @@ def told(monkeypatch):
 
     monkeypatch.setattr(Campaign, "tell", spy)
     return rows
+
+
+@pytest.fixture
+def logged(caplog):
+    """What the sampler writes to Optuna's log."""
+    logger = logging.getLogger("optuna.samplers.jgpso")
+    logger.addHandler(caplog.handler)
+    with caplog.at_level(logging.WARNING, logger.name):
+        yield lambda: [record.message for record in dict.fromkeys(caplog.records) if record.name == logger.name]
+    logger.removeHandler(caplog.handler)
 
 
 def test_it_loads_on_first_use_and_names_its_extra():
@@ -107,10 +119,102 @@ def test_without_a_seed_studies_differ():
     assert len({bowl(optuna.create_study(sampler=cheap(seed=None)).ask()) for _ in range(2)}) == 2
 
 
-def test_a_small_space_is_tried_whole_before_any_point_repeats():
+def test_a_small_space_is_tried_whole_before_any_point_repeats(logged):
     study = optuna.create_study(sampler=cheap())
     study.optimize(lambda t: t.suggest_int("n", 2, 8, step=3) + len(str(t.suggest_categorical("c", [None, "a"]))), 9)
     assert set(points(study)[:6]) == {(n, c) for n in (2, 5, 8) for c in (None, "a")} == set(points(study))
+    (message,) = logged()
+    assert "Trial#6 is sampled independently" in message and "every point" in message
+
+
+def branching(trial):
+    """Of 1 + 4 + 2 + 4 + 1 points."""
+    model = trial.suggest_categorical("model", ["svm", "net", "mean"])
+    if model == "svm" and trial.suggest_categorical("kernel", ["rbf", "poly"]) == "poly":
+        return trial.suggest_float("offset", 0.1, 0.4, step=0.1)
+    if model == "net":
+        return sum(trial.suggest_int(f"width{i}", 1, 2) for i in range(trial.suggest_int("layers", 1, 2)))
+    return 5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_conditions_are_inferred_so_that_no_point_comes_twice(seed, logged):
+    study = optuna.create_study(sampler=cheap(seed=seed))
+    study.optimize(branching, 12)
+    assert len(set(points(study))) == 12 and not logged()
+    assert sorted(t.params["offset"] for t in study.trials if "offset" in t.params) == pytest.approx(
+        [0.1, 0.2, 0.3, 0.4]
+    )
+    inference = Inference()
+    inference.hear(study.trials)
+    assert {name: parameter.when for name, parameter in inference.parameters.items() if parameter.when} == {
+        "kernel": {"model": [0]},
+        "offset": {"kernel": [1]},
+        "layers": {"model": [1]},
+        "width0": {"model": [1]},
+        "width1": {"layers": [1]},
+    }
+
+
+def test_steps_are_decimal():
+    study = optuna.create_study(sampler=cheap())
+    study.enqueue_trial({"x": 0.0})
+    study.optimize(lambda trial: trial.suggest_float("x", 0, 0.8, step=0.1), 9)
+    assert sorted(points(study)) == [(k / 10,) for k in range(9)]
+
+
+def test_the_newest_ranges_are_searched_and_what_is_set_aside_or_random_is_said(told, logged):
+    study = optuna.create_study(sampler=cheap())
+    study.optimize(bowl, 6)
+    study.optimize(lambda trial: trial.suggest_float("x", 5, 6) + trial.suggest_float("y", -1, 1), 10)
+    assert [tuple(row[:2]) for row in told[-9:]] == points(study)[6:15]
+    chance, aside = logged()
+    assert "`x` in Trial#6 is sampled independently using `RandomSampler`" in chance and "sets aside 6 trials" in aside
+
+
+@pytest.mark.parametrize("warns", [True, False])
+def test_a_range_that_follows_from_the_trial_is_searched_whole_without_starting_afresh(warns, logged, monkeypatch):
+    starts, start = [], Campaign.__init__
+    study = optuna.create_study(sampler=pickle.loads(pickle.dumps(cheap(warn_independent_sampling=warns))))
+    monkeypatch.setattr(Campaign, "__init__", lambda *arguments: starts.append(1) or start(*arguments))
+    study.optimize(lambda trial: -trial.suggest_float("b", trial.suggest_float("a", 0, 1), 1.5), 40)
+    assert len(starts) < 12 and sum("`b` in Trial" in message for message in logged()) == warns
+
+
+def test_a_parameter_that_is_added_later_is_searched_with_the_earlier_trials(told, logged):
+    study = optuna.create_study(sampler=cheap())
+    study.optimize(bowl, 3)
+    study.optimize(lambda trial: bowl(trial) + trial.suggest_float("z", 0, 4), 3)
+    assert [row[2] for row in told[-5:]] == [2, 2, 2, *(point[2] for point in points(study)[3:5])]
+    assert ["3 trials lack a parameter" in message for message in logged()] == [True]
+
+
+def test_one_sampler_serves_a_study_and_its_copy(told):
+    sampler, storages = cheap(), [optuna.storages.InMemoryStorage() for _ in range(2)]
+    optuna.create_study(storage=storages[1])
+    study = optuna.create_study(study_name="s", storage=storages[0], sampler=sampler)
+    study.optimize(bowl, 3)
+    optuna.copy_study(from_study_name="s", from_storage=storages[0], to_storage=storages[1])
+    study.optimize(bowl, 3)
+    told.clear()
+    copy = optuna.load_study(study_name="s", storage=storages[1], sampler=sampler)
+    copy.optimize(lambda trial: bowl(trial) + 7, 4)
+    assert [row[2] for row in told] == [trial.value for trial in copy.trials[:6]]
+
+
+def test_a_constraint_of_minus_infinity_is_met(told):
+    def objective(trial):
+        trial.set_constraint("g", [-math.inf, 3, -math.inf, 0][trial.number])
+        return bowl(trial)
+
+    optuna.create_study(sampler=cheap()).optimize(objective, 4)
+    assert [row[3] for row in told] == [-3, 3, -3]
+
+
+def test_more_than_a_hundred_parameters_are_searched(told):
+    study = optuna.create_study(sampler=cheap())
+    study.optimize(lambda trial: sum(trial.suggest_float(f"x{i}", 0, 1) for i in range(101)), 3)
+    assert [tuple(row[:-1]) for row in told] == points(study)[:2]
 
 
 def test_threads_and_samplers_with_one_seed_on_one_storage_never_ask_the_same():
@@ -170,6 +274,8 @@ def test_bad_input_is_refused_at_once():
     for keywords, message in (({"seed": -1}, "seed"), ({"budget": 0}, "budget"), ({"algorithm": "A4"}, "algorithm")):
         with pytest.raises(ValueError, match=message):
             jgpso.optuna.Sampler(**keywords)
+    with pytest.raises(TypeError, match=r"constraints_func.*call trial\.set_constraint"):
+        cheap(constraints_func=lambda trial: [0])
     with pytest.raises(ValueError, match="directions must be at most 6; got 7"):
         optuna.create_study(sampler=cheap(), directions=["minimize"] * 7).optimize(bowl, 1)
     with pytest.raises(ValueError, match=r"the parameter 'city': .* 1000 labels; got 1001"):
