@@ -29,6 +29,16 @@ __all__ = ["Strategy"]
 
 # evosax's own steps are as wide as the whole cube.
 _FOR_THE_CUBE = {"std_init": 0.2, "std_max": 1.0, "std_schedule": optax.exponential_decay(0.2, 1, 0.95, end_value=1e-3)}
+# These follow an estimated gradient, by default with steps that suit a network's weights and depend on f's units.
+_GRADIENT_FOLLOWERS = "ARS", "ASEBO", "ESMC", "GuidedES", "NoiseReuseES", "Open_ES", "PersistentES", "PGPE"
+_ADAM = {"optimizer": optax.adam(optax.exponential_decay(0.05, 1, 0.95, end_value=1e-3), b1=0.5, eps=1e-16)}
+_EAGER = ("CMAAnchoredLES",)  # it checks its weights with NumPy while it is built
+_REFUSED = {
+    "DiffusionEvolution": "it expects a normal population around 0, and in a box it does no better than random search",
+    "LM_MA_ES": "it does little better than random search here; use MA_ES or Sep_CMA_ES",
+    "SV_CMA_ES": "it keeps several populations; use jgpso.algorithm('islands', base=Strategy('CMA_ES'))",
+    "SV_Open_ES": "it keeps several populations; use jgpso.algorithm('islands', base=Strategy('Open_ES'))",
+}
 
 
 class StrategySearch(NamedTuple):
@@ -49,6 +59,9 @@ class Strategy(Population, metaclass=_TakingAnyKeyword):
     """A strategy by its name or class, with a population of `particles`, whose points are clipped to the unit cube.
 
     Other keywords go to the strategy's constructor or to its `Params`. Lengths among them are in widths of the box.
+    A strategy that follows an estimated gradient gets Adam as its `optimizer`, with steps that shrink from 0.05.
+
+    >>> jgpso.minimize(f, bounds, algorithm=Strategy("CMA_ES", particles=10, std_init=0.1))
     """
 
     cpu_batch_size: ClassVar[int] = 1
@@ -66,6 +79,8 @@ class Strategy(Population, metaclass=_TakingAnyKeyword):
             self.strategy = checks.one_of("evosax strategy", self.strategy, algorithms)
 
     def __check_init__(self) -> None:
+        if reason := _REFUSED.get(self._family.__name__):
+            raise ValueError(f"evosax's {self._family.__name__} is not supported: {reason}")
         with self._refusing():
             hash(self.options)  # they are part of the compiled program's key
             jax.eval_shape(lambda: self._built(self.max_dim)[1])
@@ -101,8 +116,7 @@ class Strategy(Population, metaclass=_TakingAnyKeyword):
             values = jnp.where(finite, values, worst + jnp.where(worst > lowest, worst - lowest, 1 + jnp.abs(worst)))
         state = strategy.tell(jax.random.wrap_key_data(search.key_data), points, values, search.state, params)[0]
         told = StrategySearch(_like(search.state, state), search.key_data, no_guest(points.shape[1]))
-        sound = ~jnp.stack([jnp.isnan(leaf).any() for leaf in jax.tree.leaves(told.state)]).any()
-        return select(finite.any() & sound, told, search)
+        return select(finite.any() & ~_gained_nan(search.state, told.state), told, search)
 
     def observe(self, search: StrategySearch, point: Point, value: Array) -> StrategySearch:
         return search._replace(guest=search.guest.adopt(point, value))
@@ -117,13 +131,15 @@ class Strategy(Population, metaclass=_TakingAnyKeyword):
 
     def _built(self, dim: int) -> tuple[Any, Any]:
         """evosax's object and its `Params`."""
-        family, given = self._family, _FOR_THE_CUBE | dict(self.options)
+        family = self._family
+        given = _FOR_THE_CUBE | (_ADAM if family.__name__ in _GRADIENT_FOLLOWERS else {}) | dict(self.options)
         arguments = [
             name for name in inspect.signature(family).parameters if name not in ("population_size", "solution")
         ]
         chosen = {name: given[name] for name in arguments if name in given}
-        strategy = family(population_size=self.particles, solution=jnp.zeros(dim), **chosen)
-        params = strategy.default_params
+        with jax.ensure_compile_time_eval() if family.__name__ in _EAGER else contextlib.nullcontext():
+            strategy = family(population_size=self.particles, solution=jnp.zeros(dim), **chosen)
+            params = strategy.default_params
         numbers = [field.name for field in dataclasses.fields(params)]
         for name, _ in self.options:
             if (spelt := checks.one_of("keyword", name, arguments + numbers)) != name:
@@ -144,6 +160,12 @@ def _settled(leaf: Any) -> Array:
     """evosax starts some fields as weak types, which would compile twice, and some as NaN."""
     array = jnp.asarray(leaf, jnp.result_type(leaf))
     return jnp.where(jnp.isnan(array), jnp.zeros_like(array), array)
+
+
+def _gained_nan(old: Any, new: Any) -> Array:
+    """Some strategies keep a NaN on purpose, to mean that a field is not set."""
+    gained = jax.tree.map(lambda before, after: jnp.any(jnp.isnan(after) & ~jnp.isnan(before)), old, new)
+    return jnp.stack(jax.tree.leaves(gained)).any()
 
 
 def _like(old: Any, new: Any) -> Any:

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from evosax.algorithms import CMA_ES
+from evosax.algorithms import CMA_ES, algorithms
 
 import jgpso
 from jgpso.evosax import Strategy
@@ -35,6 +35,27 @@ def test_a_strategy_stays_in_the_box_and_survives_failures(name, x64):
     assert not any(np.isnan(leaf).any() for leaf in jax.tree.leaves(state))
     assert (state.evaluations == 610).all() and state.best_value[3] == np.inf
     np.testing.assert_allclose(state.best_x[:3], [[0.3, 0.3], [0.3, 0.3], [-1, -1]], atol=0.03)
+
+
+@pytest.mark.parametrize("name", algorithms)
+def test_every_strategy_beats_random_search_or_is_refused_by_name(name):
+    def error(points):
+        return ((points - np.linspace(0.2, 0.7, 5)[None]) ** 2).sum(axis=1)
+
+    def step(search, key):
+        search, points = strategy.ask(search, key)
+        return strategy.tell(search, points, 1e3 * error(points)), error(points).min()
+
+    def search(first, keys):
+        return jax.lax.scan(step, strategy.start(KEY, first, 1e3 * error(first)), keys)[1]
+
+    if name in ("DiffusionEvolution", "LM_MA_ES", "RandomSearch", "SV_CMA_ES", "SV_Open_ES"):
+        with pytest.raises(ValueError, match=f"evosax's {name} "):
+            Strategy(name)
+        return
+    strategy, uniform = Strategy(name), np.random.default_rng(0).random((21, 51 * 20, 5))
+    found = np.min(jax.jit(search)(uniform[0, :20], jax.random.split(KEY, 50)))
+    assert found < np.median([error(points).min() for points in uniform]) / 2
 
 
 @pytest.mark.usefixtures("float64")
@@ -65,7 +86,6 @@ def test_a_strategy_compares_by_value_and_takes_particles_from_a_wrapper():
         ("CMA_ES", {"std_init": [0.1, 0.2]}, r"std_init=\[0.1, 0.2\]: unhashable"),
         ("CMA_ES", {"particles": 0}, "particles must be at least 1; got 0"),
         ("Open_ES", {"particles": 5}, "particles=5: Population size must be even"),
-        ("RandomSearch", {}, "sampling_fn"),
     ],
 )
 def test_bad_input_is_refused_before_any_evaluation(name, settings, message):
