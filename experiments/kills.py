@@ -190,8 +190,9 @@ class Job:
         return [(",".join(map(str, entry["x"])), entry["value"]) for entry in entries]
 
     def _events(self, kind: str) -> list[tuple[str, float]]:
+        """A line has no time if a signal has ended `date`, and so the run too."""
         lines = map(str.split, _lines(self._home / "runs.log"))
-        return [(point, float(when)) for its_kind, point, when in lines if its_kind == kind]
+        return [(point, float(when[0])) for its_kind, point, *when in lines if its_kind == kind and when]
 
 
 def _lines(path: Path) -> list[str]:

@@ -20,7 +20,7 @@ from jgpso.job.answer import Expected
 from jgpso.job.signals import Stop
 
 VARIABLES, STDOUT, STDERR = "variables.json", "stdout.txt", "stderr.txt"
-_START = ".start"  # the variables again, since the program may change or delete their file; and the host
+_START = ".start"  # the variables again, since the program may change or delete their file; and where it began
 _LOCK, _VOID = ".lock", ".void"
 _WRAPPERS = (wrapper.STATUS, wrapper.PID, wrapper.STOP, wrapper.SHUTDOWN)
 RESERVED = (VARIABLES, STDOUT, STDERR, _START, _LOCK, _VOID, *_WRAPPERS)
@@ -96,7 +96,9 @@ class Folder:
     def running_since(self) -> float | None:
         """When its program began, if that still runs on this host. This takes no lock."""
         program = self._program()
-        return program[1] if program and processes.survivors(*program, self.path) else None
+        return (
+            (self.path / wrapper.PID).stat().st_mtime if program and processes.survivors(*program, self.path) else None
+        )
 
     def host(self) -> str | None:
         return self._json(_START).get("host")
@@ -151,8 +153,9 @@ class Folder:
         if self.path.exists():
             shutil.rmtree(self.path)
         make_folder(self.path)
+        start = {"variables": variables, "host": socket.gethostname(), "inode": self.path.stat().st_ino}
         with atomic(self.path / _START) as file:
-            file.write(json.dumps({"variables": variables, "host": socket.gethostname()}).encode() + b"\n")
+            file.write(json.dumps(start).encode() + b"\n")
         (self.path / VARIABLES).write_bytes(json.dumps(variables).encode() + b"\n")
         for name, content, mode in files:
             (self.path / name).parent.mkdir(parents=True, exist_ok=True)
@@ -166,11 +169,12 @@ class Folder:
             return not _try_lock(lock)
         return False
 
-    def _program(self) -> tuple[int, float] | None:
-        """Its process and the time of its start, if that was on this host."""
+    def _program(self) -> tuple[int, float | None] | None:
+        """Its process, if that was on this host, and the time of its start, unless this folder is only a copy."""
         with contextlib.suppress(FileNotFoundError, ValueError):
             pid, created = (self.path / wrapper.PID).read_text().split()
-            return (int(pid), float(created)) if self.host() == socket.gethostname() and int(pid) > 1 else None
+            if self.host() == socket.gethostname() and int(pid) > 1:
+                return int(pid), float(created) if self._json(_START).get("inode") == self.path.stat().st_ino else None
         return None
 
     def _json(self, name: str) -> dict[str, Any]:

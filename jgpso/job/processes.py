@@ -21,13 +21,17 @@ def is_alive(pid: int, created: float) -> bool:
     return False
 
 
-def survivors(pid: int, created: float, folder: Path) -> list[int]:
-    """What is left of the session that a program began in `folder`, also if its leader has gone."""
+def survivors(pid: int, created: float | None, folder: Path) -> list[int]:
+    """What is left of the session that a program began in `folder`, also if its leader has gone.
+
+    Without the time at which it was `created`, it is known only by its working directory.
+    """
     members = [each for each in psutil.pids() if _session(each) == pid]
-    return members if is_alive(pid, created) or any(_works_in(each, folder) for each in members) else []
+    is_same = created is not None and is_alive(pid, created)
+    return members if is_same or any(_works_in(each, folder) for each in members) else []
 
 
-def end(pid: int, created: float, folder: Path) -> None:
+def end(pid: int, created: float | None, folder: Path) -> None:
     """Returns once none of the `survivors` is left."""
     deadline, grace = time.monotonic() + _LONGEST_END, GRACE
     while members := survivors(pid, created, folder):

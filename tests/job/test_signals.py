@@ -1,6 +1,8 @@
 """One evaluation's folder, when its wrapper or its program gets a signal. No search runs."""
 
+import json
 import os
+import shutil
 import signal
 import sys
 
@@ -65,11 +67,13 @@ def test_what_outlives_its_wrapper_is_ended_before_the_folder_is_used_again(with
     folder.wait(Stop())
 
 
-def test_a_process_that_only_has_the_programs_number_is_left_alone(started, tmp_path):
+def test_neither_a_copied_folder_nor_a_reused_number_ends_another_program(started, tmp_path):
     folder, _, program = started("touch ready; sleep 60")
-    (old := Folder.numbered(tmp_path, 2)).path.mkdir()
-    (old.path / ".start").write_bytes((folder.path / ".start").read_bytes())
+    copy, old = (Folder(shutil.copytree(folder.path, tmp_path / name)) for name in ("0002", "0003"))
+    start = json.loads((old.path / ".start").read_text()) | {"inode": old.path.stat().st_ino}
+    (old.path / ".start").write_text(json.dumps(start))
     (old.path / ".pid").write_text(f"{program.pid} {program.create_time() - 3600}")
-    old.wait(Stop())
-    assert old.running_since() is None and folder.running_since()
+    for other in (copy, old):
+        other.wait(Stop())
+        assert other.running_since() is None and folder.running_since()
     folder.wait(after_sigterm())
