@@ -49,6 +49,8 @@ echo "$1"
 note end
 """
 JGPSO, WRAPPER, OWN = "jgpso", "wrapper", "program"
+AS_IT_CAME = "runs done again that had ended just as a signal came"
+UNSEEN = "runs done again that had ended after SIGKILL to their wrapper"
 DOUBT = 0.3  # seconds before a signal in which an end may be taken for its effect: the wrapper's 0.1, and some lag
 
 
@@ -75,7 +77,7 @@ class Job:
         (home / "job.toml").write_text(f"seed = {seed}\nbudget = {budget}{JOB}")
         (home / "program.sh").write_text(PROGRAM)
         self._family: dict[psutil.Process, tuple[str, str]] = {}  # our descendants, with their roles and points
-        self._hits: dict[str, list[float]] = collections.defaultdict(list)  # when a signal put a point's run in doubt
+        self._hits: dict[str, list[tuple[float, Kill]]] = collections.defaultdict(list)  # that reached each point
         self._fooled: set[str] = set()  # the points of invisible kills
         self._hit_here: set[str] = set()  # since jgpso was last started. A second kill would rightly fail the point.
         self._journalled: list[tuple[str, float | str]] = []
@@ -111,7 +113,7 @@ class Job:
             "jobs": 1,
             "evaluations": len(self._journal()),
             "runs": len(self._events("start")),
-            "runs that ended as a signal came or after their wrapper's death, and ran again": sum(self._repeats()),
+            **{why: list(self._repeats()).count(why) for why in (AS_IT_CAME, UNSEEN)},
             "progress lines recorded after SIGTERM to the program alone": len(self._wrong() & self._fooled),
         }
 
@@ -120,7 +122,7 @@ class Job:
         recorded = {point for point, _ in journal}
         return {
             "off the budget": abs(len(journal) - self._budget),
-            "finished values lost": len(finished - recorded) + sum(not in_doubt for in_doubt in self._repeats()),
+            "finished values lost": len(finished - recorded) + list(self._repeats()).count(None),
             "unfinished values recorded": len(self._wrong() - self._fooled),
             "values counted twice": len(journal) - len(recorded),
             "copies of one evaluation at once": len(self._events("twice")),
@@ -166,17 +168,23 @@ class Job:
             self._process.join()
             points |= {point for point, _ in self._events("start")}
         for point in points:
-            self._hits[point].append(now)
+            self._hits[point].append((now, kill))
 
-    def _repeats(self) -> Iterator[bool]:
-        """For each run that came to its end and was done again, whether a signal had put it in doubt."""
+    def _repeats(self) -> Iterator[str | None]:
+        """For each run that came to its end and was done again, why nobody could know that it had finished."""
         starts = collections.defaultdict(list)
         for point, began in self._events("start"):
             starts[point].append(began)
         for point, ended in self._events("end"):
             if starts[point][-1] > ended:
                 began = max(each for each in starts[point] if each < ended)
-                yield any(began - DOUBT < hit < ended + DOUBT for hit in self._hits[point])
+                hits = [(when, kill) for when, kill in self._hits[point] if began - DOUBT < when < ended + DOUBT]
+                if any(
+                    when < ended and kill.signal == signal.SIGKILL and WRAPPER in kill.targets for when, kill in hits
+                ):
+                    yield UNSEEN
+                else:
+                    yield AS_IT_CAME if any(when > ended - 2 * DOUBT for when, _ in hits) else None
 
     def _wrong(self) -> set[str]:
         def right(point: str) -> float | str:
@@ -212,6 +220,7 @@ def main() -> None:
     rounds = (kill for _ in itertools.count() for kill in rng.sample(KILLS, len(KILLS)))
     to_come = collections.deque(itertools.islice(rounds, options.kills))
     # Loaded once here, each start is a cheap fork. That is safe because this process never runs JAX.
+    import jgpso.algorithms.paper.plain
     import jgpso.blackbox.minimize
     import jgpso.blackbox.optimizer
     import jgpso.job.results
