@@ -25,8 +25,8 @@ def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, con
         constraints: The run's cheap constraints, which no journal records.
 
     Returns:
-        What `minimize` returns for these evaluations. They are in the order in which their values arrived. A journal
-        has neither the run's `known` points nor its batches, so `x` is the best of its own points and `nit` is 0.
+        What `minimize` returns for these evaluations. They are in the order in which their values arrived. Batches
+        are not recorded, so `nit` is 0. The run's `known` points can be `x` only if `path` is a job's folder.
 
     Example:
         result = jgpso.load("run.jsonl")
@@ -43,7 +43,9 @@ def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, con
     _, outputs = journal.layout(held.header, str(file))
     bounds, noise = from_description(held.header["variables"]), held.noise if noise is None else noise
     spec = Specification(bounds, outputs.directions, outputs.limits, constraints, noise, outputs.residuals)
-    return result_of(spec, journal.evaluations(held, str(file), spec.space, spec.outputs))
+    known = given / records.KNOWN_IN_A_JOB
+    held_here = journal.evaluations(held, str(file), spec.space, spec.outputs)
+    return result_of(spec, held_here, known=known if file != given and known.exists() else None)
 
 
 def result_of(

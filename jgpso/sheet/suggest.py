@@ -7,6 +7,7 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.storage.known import specification
 from jgpso.sheet import saving, summary
 from jgpso.sheet.cells import Cells
 from jgpso.sheet.rows import MOST_ROWS, Rows
@@ -62,8 +63,7 @@ def result(problem: dict[str, Any], sheet: Path) -> OptimizeResult:
 def _specification(problem: dict[str, Any]) -> Specification:
     if problem.get("residuals"):
         raise ValueError("a sheet holds no residuals; leave out residuals = true, and enter their sum of squares")
-    keys = ("bounds", "objectives", "outcome_constraints", "constraints", "noise")
-    return Specification(**{key: problem[key] for key in keys if key in problem})
+    return specification(problem)
 
 
 def _check_room(rows: Rows, spec: Specification, n: int) -> None:

@@ -15,10 +15,10 @@ import portalocker
 import pytest
 
 import jgpso
+from jgpso import Choice, Integer, Levels, Real
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.outputs import Outputs
-from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
 from jgpso.blackbox.storage import journal, records
 
 DATA = Path(__file__).parents[1] / "data"
@@ -144,7 +144,8 @@ def test_a_journal_of_another_problem_is_refused_and_left_as_it_is(bounds, outpu
 def test_known_takes_a_journal_with_other_bounds_and_limits(path, lines):
     path.write_bytes(content := path.read_bytes()[:-9])
     bounds = BOUNDS | {"x": (0.5, 2), "label": Choice(["new", *BOUNDS["label"].labels])}
-    result = jgpso.Optimizer(bounds, known=path, objectives={"gain": "max"}).result()
+    with pytest.warns(UserWarning, match="4 of 5 points in known cannot be the result"):
+        result = jgpso.Optimizer(bounds, known=path, objectives={"gain": "max"}).result()
     assert result.params == {"x": 4 / 7, "label": True, "width": 5} and path.read_bytes() == content
     for keywords, message in [
         ({"objectives": {"loss": "min"}}, "has other outputs"),

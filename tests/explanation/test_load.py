@@ -1,5 +1,6 @@
 """`load` gives what `minimize` returned."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,7 +8,8 @@ import pytest
 from scipy.optimize import LinearConstraint
 
 import jgpso
-from jgpso.explanation.load import load
+from jgpso import load
+from jgpso.blackbox.storage import known
 
 DATA = Path(__file__).parents[1] / "data"
 SWARM = jgpso.algorithm("SPSO", particles=8)
@@ -58,6 +60,14 @@ def test_the_samples_load():
     np.testing.assert_allclose(table["value"], [0.01 + 1 / 9 + 16, np.nan, 30])
     np.testing.assert_equal(table["kernel"].tolist(), [None, np.nan, "rbf"])
     np.testing.assert_equal(table["batch"].tolist(), [np.nan, 100, np.nan])
+
+
+def test_a_known_point_that_a_job_has_kept_can_be_its_result(tmp_path):
+    folder, problem = shutil.copytree(DATA / "job-v1", tmp_path / "job"), {"bounds": {"x": (0, 1)}}
+    known.keep(folder, problem | {"known": ([[0.125], [2]], [-1, -2])})
+    assert load(folder).params == {"x": 0.125} and load(folder).nfev == 2 and load(folder / "journal.jsonl").fun > 0
+    known.keep(folder, problem)
+    assert load(folder).fun > 0
 
 
 def test_what_is_no_journal_is_refused(tmp_path):

@@ -15,8 +15,8 @@ from openpyxl.chart import BarChart, Reference
 from openpyxl.worksheet.table import Table
 
 import jgpso
-from jgpso import cli
-from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
+from jgpso import Choice, Integer, Levels, Real, cli
+from jgpso.blackbox.storage.known import specification
 from jgpso.sheet import rows as limits
 from jgpso.sheet import search
 from jgpso.sheet.suggest import result, suggest
@@ -41,8 +41,7 @@ def book(tmp_path):
 
 
 def held(path, problem=PROBLEM):
-    spec = jgpso.Optimizer(**problem)._spec
-    return limits.Rows(path, spec, None, may_be_new=False)
+    return limits.Rows(path, specification(problem), None, may_be_new=False)
 
 
 def lines(path):

@@ -9,7 +9,7 @@ import os
 import sys
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,15 +23,45 @@ from jgpso.blackbox.storage.files import atomic, exclusive, make_folder, naming
 _FLOAT64 = "<f8"
 
 
+class _Lines(NamedTuple):
+    """Evaluations of `space` and `outputs`, in the order of a journal's own."""
+
+    space: Space
+    outputs: Outputs
+    its_space: Space
+    its_outputs: Outputs
+
+    def of(self, one: Any, more: dict[str, Any]) -> str:
+        x, values, residuals, error, _ = one
+        entry = {"x": self._point(x), "value": self._value(values)} | ({"error": error} if error else {}) | more
+        if residuals is None:
+            return json.dumps(entry)
+        letters = base64.b64encode(residuals.astype(_FLOAT64).tobytes()).decode()  # of which none needs escaping
+        return f'{json.dumps(entry | {"shape": residuals.shape})[:-1]}, "residuals": "{letters}"}}'
+
+    def _point(self, x: np.ndarray) -> list[Any]:
+        point = {
+            name: None if math.isnan(number) else v.labels[int(number)] if isinstance(v, Choice) else number
+            for name, v, number in zip(self.space.columns, self.space.variables, x.tolist(), strict=True)
+        }
+        return [point[name] for name in self.its_space.columns]
+
+    def _value(self, row: np.ndarray) -> Any:
+        given = dict(zip(self.outputs.names, np.broadcast_to(row, len(self.outputs.names)).tolist(), strict=True))
+        values = [given[name] for name in self.its_outputs.names]
+        values = [value if math.isfinite(value) else str(value) for value in values]  # JSON has no NaN
+        return values if values[1:] else values[0]
+
+
 class Journal:
     """`held` is what the file had when it was opened. New lines follow its own order and encoding."""
 
     def __init__(self, file: Any, source: str, space: Space, outputs: Outputs, noise: bool | float = False) -> None:
-        self._file, self._space, self._outputs, self._noise = file, space, outputs, noise
+        self._file, self._noise = file, noise
         file.seek(0)
         held = records.parse(file.read(), source)
         header = held.header or _header(space, outputs, noise)
-        self._its_space, self._its_outputs = layout(header, source)
+        self._lines = _Lines(space, outputs, *layout(header, source))
         self._encoding, self._line_end = held.encoding, held.line_end
         self._recorded_noise = held.noise if held.header else noise
         self.held = evaluations(held, source, space, outputs)
@@ -44,30 +74,10 @@ class Journal:
             self._write(json.dumps(header))
 
     def append(self, new: Evaluations) -> None:
-        for x, values, residuals, error in zip(new.xs, new.values, new.residuals, new.errors, strict=True):
-            entry = {"x": self._point(x), "value": self._value(values)} | ({"error": error} if error else {})
-            if typed(self._noise) != typed(self._recorded_noise):
-                entry["noise"] = self._noise
-            line = json.dumps(entry if residuals is None else entry | {"shape": residuals.shape})
-            if residuals is not None:  # base64 has nothing to escape
-                line = (
-                    f'{line[:-1]}, "residuals": "{base64.b64encode(residuals.astype(_FLOAT64).tobytes()).decode()}"}}'
-                )
-            self._write(line)
+        for row in range(len(new.xs)):
+            changed = {} if typed(self._noise) == typed(self._recorded_noise) else {"noise": self._noise}
+            self._write(self._lines.of(new.only(row), changed))
             self._recorded_noise = self._noise
-
-    def _point(self, x: np.ndarray) -> list[Any]:
-        point = {
-            name: None if math.isnan(number) else v.labels[int(number)] if isinstance(v, Choice) else number
-            for name, v, number in zip(self._space.columns, self._space.variables, x.tolist(), strict=True)
-        }
-        return [point[name] for name in self._its_space.columns]
-
-    def _value(self, row: np.ndarray) -> Any:
-        given = dict(zip(self._outputs.names, np.broadcast_to(row, len(self._outputs.names)).tolist(), strict=True))
-        values = [given[name] for name in self._its_outputs.names]
-        values = [value if math.isfinite(value) else str(value) for value in values]  # JSON has no NaN
-        return values if values[1:] else values[0]
 
     def _write(self, line: str) -> None:
         content, end = (line + self._line_end).encode(self._encoding), self._file.seek(0, os.SEEK_END)
@@ -93,6 +103,15 @@ def opened(checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float 
         except OSError as error:
             raise ValueError(f"checkpoint {path} cannot be written: {error.strerror}") from error
         yield Journal(file, f"checkpoint {path}", space, outputs, noise)
+
+
+def save(path: Path, space: Space, outputs: Outputs, given: Evaluations) -> None:
+    """A journal of these evaluations, whole or not at all."""
+    lines = _Lines(space, outputs, space, outputs)
+    with atomic(path) as file:
+        file.write(f"{json.dumps(_header(space, outputs, False))}\n".encode())
+        for row in range(len(given.xs)):
+            file.write(f"{lines.of(given.only(row), {})}\n".encode())
 
 
 def remove(path: Path, rows: Collection[int]) -> None:
@@ -121,7 +140,8 @@ def evaluations(held: records.Held, source: str, space: Space, outputs: Outputs)
     its_space, its_outputs = layout(held.header, source) if held.header else (space, outputs)
     _check_same_problem(source, its_space, its_outputs, space, outputs)
     its = as_stored(held, source, its_space, its_outputs)
-    for row in np.flatnonzero(~its_space.holds(its.xs)):
+    is_bare = outputs.residuals & np.isfinite(its.values[:, 0]) & ~its.has_residuals
+    for row in np.flatnonzero(~its_space.holds(its.xs) | is_bare):
         raise records.damaged(held.records[row].line, source)
     order = [its_space.columns.index(name) for name in space.columns]
     xs = np.ascontiguousarray(its.xs[:, order])
@@ -155,7 +175,7 @@ def _coordinate(variable: Variable, entry: Any) -> float:
 
 def _residuals(record: records.Record, source: str) -> np.ndarray | None:
     """Nobody would see a changed letter in them, so they must add up to the value."""
-    if not math.isfinite(record.value[0]):
+    if not math.isfinite(record.value[0]) or "residuals" not in record.entry:
         return None
     try:
         content = binascii.a2b_base64(record.entry["residuals"])

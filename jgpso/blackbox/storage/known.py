@@ -1,7 +1,9 @@
 """Earlier evaluations, from a pair of points and values, or from any number of tables and journals."""
 
+import inspect
 import os
 import reprlib
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +29,24 @@ def read_known(spec: Specification, known: Any, defaults: Any = None) -> Evaluat
     if known is None or _is_several(known, reader):
         return nothing.then(*(_one(spec, reader, each, f"known[{i}]") for i, each in enumerate(known or ())))
     return _one(spec, reader, known, "known")
+
+
+def keep(folder: Path, problem: dict[str, Any]) -> None:
+    """Put those that can be a job's result into its folder, for `load`. `problem` has an `Optimizer`'s keywords."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # the run itself gives them
+        spec = specification(problem)
+        known = read_known(spec, problem.get("known"), problem.get("defaults"))
+    path, eligible = folder / records.KNOWN_IN_A_JOB, known.only(known.breach == 0)
+    if len(eligible.xs):
+        journal.save(path, spec.space, spec.outputs, eligible)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def specification(problem: dict[str, Any]) -> Specification:
+    """From an `Optimizer`'s keywords."""
+    return Specification(**{key: problem[key] for key in inspect.signature(Specification).parameters if key in problem})
 
 
 def paths(known: Any) -> list[Path]:

@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import jgpso
+from jgpso import Choice, Integer, Levels, Real
 from jgpso.blackbox.space.specification import Specification
-from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
 from jgpso.blackbox.storage import journal
 from jgpso.blackbox.storage.known import read_known
 from jgpso.blackbox.storage.spreadsheet import csv_bytes
