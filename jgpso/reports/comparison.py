@@ -29,7 +29,8 @@ def compare(study: Mapping[str, Any], out: Path) -> Comparison | None:
     results = Results(out, {record["algorithm"] for record in held}, {record["problem"] for record in held})
     table = statistics.summary(results.runs)[0].drop(columns="runs")
     for column in ("compile", "run"):
-        table[f"{column} s"] = [round(record[f"{column}_seconds"], 2) for record in results.records]
+        seconds = [sum(record[f"{column}_seconds"] for record in pool) for pool in results.pools.values()]
+        table[f"{column} s"] = [round(each, 2) for each in seconds]
     first, curves, style = results.records[0], results.convergence(), results.styles()
     drawn = {"convergence": figures.convergence(curves, style)}
     if fronts := results.fronts():

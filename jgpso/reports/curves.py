@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-TARGETS = np.logspace(-8, 4, 61)  # errors, five to a decade
+from jgpso.reports.anytime import TARGETS
+
 _POINTS = 150
 
 
@@ -27,7 +28,14 @@ class TypicalFront(NamedTuple):
 
 
 def reduce(
-    problem: str, algorithm: str, scores: np.ndarray, seconds: float, are_errors: bool, at: np.ndarray | None = None
+    problem: str,
+    algorithm: str,
+    scores: np.ndarray,
+    seconds: float,
+    are_errors: bool,
+    at: np.ndarray | None = None,
+    targets: np.ndarray = TARGETS,
+    floor: float = -np.inf,
 ) -> Convergence:
     """The columns of `scores` are those after each evaluation, or after the numbers of evaluations `at`."""
     count = scores.shape[1]
@@ -37,6 +45,6 @@ def reduce(
     # Runs without a finite value yet are at +inf, which cannot be interpolated.
     quartiles = np.quantile(sampled, [0.25, 0.5, 0.75], axis=0, method="nearest")
     quartiles[1] = np.median(sampled, axis=0)
-    reached = 1 - np.searchsorted(TARGETS, sampled * (1 - 1e-12)).mean(axis=0) / len(TARGETS) if are_errors else None
+    reached = 1 - np.searchsorted(targets, sampled).mean(axis=0) / len(targets) if are_errors else None
     elapsed, feasible = seconds * evaluations / evaluations[-1], np.isfinite(sampled).mean(axis=0)
-    return Convergence(problem, algorithm, evaluations, elapsed, quartiles, reached, feasible)
+    return Convergence(problem, algorithm, evaluations, elapsed, np.maximum(quartiles, floor), reached, feasible)

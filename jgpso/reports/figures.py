@@ -14,12 +14,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from jgpso.reports.anytime import TARGETS
 from jgpso.reports.curves import Convergence, TypicalFront
 
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^DvPX<>*h"
-_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
+AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 _DOTS: dict[str, Any] = {"linestyle": "none", "markerfacecolor": "none", "markersize": 3.5, "markeredgewidth": 0.7}
 
 Styles = dict[str, dict[str, Any]]
@@ -74,7 +75,7 @@ def fronts(typical: list[TypicalFront], style: Styles) -> Figure:
     return figure
 
 
-def targets(curves: list[Convergence], style: Styles) -> Figure | None:
+def targets(curves: list[Convergence], style: Styles, errors: np.ndarray = TARGETS) -> Figure | None:
     """The fraction of problems, runs and target errors that is reached. A finished run keeps its last value.
 
     Only problems that every algorithm has count, or one that lacks the hard ones would lead. None if there are none.
@@ -85,7 +86,8 @@ def targets(curves: list[Convergence], style: Styles) -> Figure | None:
     if not shared:
         return None
     scope = f", on the {len(shared)} of {len(problems)} problems that all algorithms have" if shared != problems else ""
-    figure, panels = _grid([f"errors from 1e4 to 1e-8{scope}"], {label: style[label] for label in labels})
+    span = f"{len(errors)} errors from {errors[-1]:g} to {errors[0]:g}" if errors[1:].size else f"error {errors[0]:g}"
+    figure, panels = _grid([span + scope], {label: style[label] for label in labels})
     (axes,) = panels.values()
     x = np.geomspace(1, max(reached[problem, labels[0]][0][-1] for problem in shared), 200)
     for label in labels:
@@ -108,10 +110,10 @@ def sweep(runs: pd.DataFrame, setting: str) -> Figure:
         panels[problem].plot(scores.median(), **style[line])
     for axes in panels.values():
         if not numeric:
-            axes.set_xticks(range(len(values)), [str(value) for value in values], **_AS_TEXT)
+            axes.set_xticks(range(len(values)), [str(value) for value in values], **AS_TEXT)
         elif all(isinstance(value, int) for value in values):
             axes.locator_params(axis="x", integer=True)
-        axes.set_xlabel(setting, **_AS_TEXT)
+        axes.set_xlabel(setting, **AS_TEXT)
         axes.set_ylabel("final error or value")
         _scale(axes)
     return figure
@@ -136,13 +138,13 @@ def _grid(titles: list[str], style: Styles) -> tuple[Figure, dict[str, Axes]]:
     figure = Figure((width, height + legend_height), layout="constrained")
     panels = {title: figure.add_subplot(rows, columns, i) for i, title in enumerate(titles, 1)}
     for title, axes in panels.items():
-        axes.set_title(textwrap.fill(title, 40), fontsize=10, **_AS_TEXT)
+        axes.set_title(textwrap.fill(title, 40), fontsize=10, **AS_TEXT)
         axes.grid(alpha=0.25)
     handles = [Line2D([], [], **line) for line in style.values()]
     # Labels are set afterwards: a legend would drop one that starts with an underscore.
     legend = figure.legend(handles, ["-"] * len(labels), loc="outside lower center", ncols=across, handlelength=3)
     for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, **_AS_TEXT)
+        text.set(text=label, **AS_TEXT)
     return figure, panels
 
 

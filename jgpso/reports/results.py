@@ -1,22 +1,39 @@
 """The chosen cells of a study's folder, as the scores, curves and fronts that a report shows."""
 
+import collections
+import functools
 import os
 from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from jgpso.reports import curves, figures
+from jgpso.reports import anytime, curves, figures
+from jgpso.reports.cells import chosen, function_of, instance_of, pooled
 from jgpso.study.store import Folder, Record, has_fronts, kind_of, lowest
 from jgpso.support import checks
+from jgpso.support.warning import warn
 
 FLOOR = 1e-8  # as in the CEC competitions, smaller errors count as solved
+_ROUNDED = 1e-6  # of an optimum: published ones have only so many digits
+
+Pool = tuple[str, str]  # a problem's title and an algorithm
+
+
+class _Course(NamedTuple):
+    """What is kept of a pool's curves. The tables need errors, and are None without them."""
+
+    convergence: curves.Convergence
+    running_times: pd.DataFrame | None = None
+    areas: pd.DataFrame | None = None
 
 
 class Results:
     """A score is the error where the optimum is known, and the best value elsewhere.
 
     With several objectives it is the share of the hypervolume that is missing. Without a feasible point it is +inf.
+    An algorithm's runs on all instances of a function are one pool, and count as its runs on one problem.
     """
 
     def __init__(
@@ -25,29 +42,33 @@ class Results:
         algorithms: Iterable[str] | None = None,
         problems: Iterable[str] | None = None,
         floor: float = FLOOR,
+        targets: Iterable[float] | None = None,
     ) -> None:
-        self.folder, self.floor = Folder(folder), checks.number("floor", floor, low=0)
-        self.records = _chosen(_chosen(self.folder.records(), "algorithm", algorithms), "problem", problems)
-        if not self.records:
-            raise ValueError(f"{folder} holds no finished cell to report on")
+        self.floor, self.targets = checks.number("floor", floor, low=0), anytime.checked_targets(targets)
+        self.folder = Folder(folder)
+        self.records = chosen(self.folder, algorithms, problems)
         self._varying = [key for key in ("dim", "budget") if len({record[key] for record in self.records}) > 1]
         self._mixed = len(set(map(_release, self.records))) > 1
-        self.runs = pd.concat(map(self._runs_of, self.records), ignore_index=True)
+        self.pools = pooled(self.records, lambda record: (self.title(record), record["algorithm"]))
+        self._runs = {pool: self._runs_of(pool) for pool in self.pools}
+        self.runs = pd.concat(self._runs.values(), ignore_index=True)
+        if (self.runs["evaluations"] == self.runs.pop("budget")).all():
+            del self.runs["evaluations"]
+        self._tell_oddities()
 
     def title(self, record: Record) -> str:
-        return ", ".join([record["problem"], *(f"{key} {record[key]}" for key in self._varying)])
+        return ", ".join([function_of(record), *(f"{key} {record[key]}" for key in self._varying)])
 
     def convergence(self) -> list[curves.Convergence]:
-        def reduced(record: Record) -> curves.Convergence:
-            evaluations, values = self.folder.curve(record)
-            scores = self._floored(record, values - (lowest(record) or 0))
-            are_errors = lowest(record) is not None and not has_fronts(record)  # any share would reach most targets
-            seconds = float(np.median(self.folder.array(record, "seconds")))
-            curve = curves.reduce(self.title(record), record["algorithm"], scores, seconds, are_errors, evaluations)
-            feasible = curve.feasible if kind_of(record)["constraints"] else None
-            return curve._replace(measure=_measure(record), feasible=feasible)
+        return [course.convergence for course in self._courses]
 
-        return [reduced(record) for record in self.records]
+    def running_times(self) -> pd.DataFrame | None:
+        """The expected running time, `ERT`, and the `successes` among the `runs`, for each pool and target."""
+        return _joined([course.running_times for course in self._courses])
+
+    def areas(self) -> pd.DataFrame | None:
+        """The `area` over each run's convergence curve."""
+        return _joined([course.areas for course in self._courses])
 
     def fronts(self) -> list[curves.TypicalFront]:
         """For each cell with several objectives, the front of its median run."""
@@ -77,10 +98,11 @@ class Results:
         """Each swept setting and its runs. A line holds the cells that differ in that setting alone."""
         for setting in dict.fromkeys(key for record in self.records for key in record["swept"]):
             cells = []
-            for record in (record for record in self.records if setting in record["swept"]):
-                others = (f"{key}={value}" for key, value in record["swept"].items() if key != setting)
-                runs = self._runs_of(record).assign(line=" ".join([record["series"], *others]))
-                cells.append(runs.assign(value=pd.Series(record["swept"][setting], runs.index, dtype=object)))
+            for pool, (record, *_) in self.pools.items():
+                if setting in record["swept"]:
+                    others = (f"{key}={value}" for key, value in record["swept"].items() if key != setting)
+                    runs = self._runs[pool].assign(line=" ".join([record["series"], *others]))
+                    cells.append(runs.assign(value=pd.Series(record["swept"][setting], runs.index, dtype=object)))
             yield setting, pd.concat(cells, ignore_index=True)
 
     def styles(self) -> figures.Styles:
@@ -89,31 +111,63 @@ class Results:
     def _with_fronts(self) -> list[Record]:
         return [record for record in self.records if has_fronts(record)]
 
-    def _floored(self, record: Record, scores: np.ndarray) -> np.ndarray:
-        return scores if lowest(record) is None else np.maximum(scores, self.floor)
+    def _floor_of(self, record: Record) -> float:
+        return -np.inf if lowest(record) is None else self.floor
 
-    def _runs_of(self, record: Record) -> pd.DataFrame:
-        scores = self.folder.best(record) - (lowest(record) or 0)
-        columns = {"problem": self.title(record), "algorithm": record["algorithm"], "score": scores}
-        columns |= {"floored": self._floored(record, scores), "seconds": self.folder.array(record, "seconds")}
-        if kind_of(record)["constraints"]:
+    def _runs_of(self, pool: Pool) -> pd.DataFrame:
+        records, folder = self.pools[pool], self.folder
+        scores = np.concatenate([folder.best(record) - (lowest(record) or 0) for record in records])
+        columns: dict[str, Any] = {"problem": pool[0], "algorithm": pool[1], "score": scores}
+        columns["floored"] = np.maximum(scores, self._floor_of(records[0]))
+        columns["seconds"] = np.concatenate([folder.array(record, "seconds") for record in records])
+        if kind_of(records[0])["constraints"]:
             columns["feasible"] = np.isfinite(scores).astype(float)
+        columns |= {"evaluations": np.concatenate(list(map(folder.spent, records))), "budget": records[0]["budget"]}
         if self._mixed:
-            columns["release"] = _release(record)
+            columns["release"] = [_release(record) for record in records for _ in range(record["repeats"])]
         return pd.DataFrame(columns)
 
+    @functools.cached_property
+    def _courses(self) -> list[_Course]:
+        return [self._course(pool) for pool in self.pools]
 
-def label_of(what: str, given: str, labels: Iterable[str]) -> str:
-    """Labels may differ in letter case alone, so an exact match comes first."""
-    return given if given in (labels := list(labels)) else checks.one_of(what, given, labels)
+    def _course(self, pool: Pool) -> _Course:
+        records, runs, (first, *_) = self.pools[pool], self._runs[pool], self.pools[pool]
+        stages, values = zip(*map(self.folder.curve, records), strict=True)
+        scores = np.concatenate([each - (lowest(record) or 0) for each, record in zip(values, records, strict=True)])
+        seconds, are_errors = float(runs["seconds"].median()), _has_errors(first)
+        curve = curves.reduce(*pool, scores, seconds, are_errors, stages[0], self.targets, self._floor_of(first))
+        curve = curve._replace(measure=_measure(first), feasible=curve.feasible if "feasible" in runs else None)
+        if not are_errors:
+            return _Course(curve)
+        names, targets = {"problem": pool[0], "algorithm": pool[1]}, self.targets[::-1]
+        hits = anytime.hitting_times(scores, targets)
+        times, successes = anytime.expected_running_times(hits, runs["evaluations"].to_numpy())
+        found = {"target": targets, "ERT": times, "successes": successes, "runs": len(runs)}
+        areas = {"area": anytime.areas(scores, self.targets)}
+        return _Course(curve, pd.DataFrame(names | found), pd.DataFrame(names | areas))
+
+    def _tell_oddities(self) -> None:
+        instances, below = collections.defaultdict(set), collections.Counter[str]()
+        for (problem, algorithm), (first, *others) in self.pools.items():
+            instances[problem].add(frozenset(map(instance_of, [first, *others])))
+            if _has_errors(first) and kind_of(first)["truth"] == kind_of(first)["noisy"]:
+                margin = _ROUNDED * max(abs(first["optimum"]), 1) + self.floor
+                below[problem] += (self._runs[problem, algorithm]["score"] < -margin).sum()
+        if uneven := [problem for problem, sets in instances.items() if len(sets) > 1]:
+            warn(f"on {len(uneven)} problems the algorithms have run on different instances, as on {uneven[0]}")
+        if count := below.total():
+            warn(f"{count} runs ended below the stated optimum, as on {next(iter(+below))}; they count as the floor")
 
 
-def _chosen(records: list[Record], key: str, wanted: Iterable[str] | None) -> list[Record]:
-    if not wanted:
-        return records
-    held = dict.fromkeys(record[key] for record in records)
-    labels = {label_of(key, label, held) for label in ([wanted] if isinstance(wanted, str) else wanted)}
-    return [record for record in records if record[key] in labels]
+def _joined(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
+    present = [table for table in tables if table is not None]
+    return pd.concat(present, ignore_index=True) if present else None
+
+
+def _has_errors(record: Record) -> bool:
+    """A front has none: any share of a hypervolume would reach most targets."""
+    return lowest(record) is not None and not has_fronts(record)
 
 
 def _release(record: Record) -> str:

@@ -1,7 +1,8 @@
 """Statistics of runs, given as a table with the columns problem, algorithm and score. Lower is better.
 
 `floored` is the score with errors below the floor raised to it. Every comparison uses that. A run without a feasible
-point scores +inf, and so ranks last. The columns `feasible` and `release` are summed up too, where runs have them.
+point scores +inf, and so ranks last. The columns `feasible`, `evaluations` and `release` are summed up too, where runs
+have them.
 """
 
 import warnings
@@ -33,9 +34,17 @@ def hypervolumes(runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     return table, (compared == compared.groupby(table["problem"]).transform("max")) & (compared > 0)
 
 
+def areas(runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The mean and deviation of each cell's column `area`, and which means are the highest for their problem."""
+    cells = runs.groupby(["problem", "algorithm"], sort=False)["area"]
+    table = cells.agg(runs="size", mean="mean", sd="std").reset_index()
+    highest = table.groupby("problem")["mean"].transform("max")
+    return table, ((table["mean"] == highest) & (highest > 0)).to_frame("mean")
+
+
 def _notes(runs: pd.DataFrame, by: list[str]) -> dict[str, pd.Series]:
-    """The share of each group's runs that became feasible, and the releases that made them."""
-    ways: dict[str, Any] = {"feasible": "mean", "release": lambda releases: ", ".join(sorted(set(releases)))}
+    """The share of each group's runs that became feasible, their mean evaluations, and the releases that made them."""
+    ways: dict[str, Any] = {"feasible": "mean", "evaluations": "mean", "release": lambda of: ", ".join(sorted(set(of)))}
     return {name: runs.groupby(by, sort=False)[name].agg(way) for name, way in ways.items() if name in runs}
 
 
@@ -59,19 +68,22 @@ def tests(runs: pd.DataFrame, reference: str) -> pd.DataFrame:
         for (problem, rival), theirs in samples.items()
         if rival != reference and (problem, reference) in samples
     ]
-    table = pd.DataFrame(rows, columns=["problem", "reference", "rival", "t-test p", "rank-sum p", "lower"])
-    table["Holm p"] = table.groupby("rival")["rank-sum p"].transform(lambda p: holm(p.to_numpy(float)))
-    table["outcome"] = np.where(table["Holm p"] < LEVEL, np.where(table.pop("lower"), "win", "loss"), "tie")
+    table = pd.DataFrame(rows, columns=["problem", "reference", "rival", "t-test p", "rank-sum p", "A12"])
+    table.insert(5, "Holm p", table.groupby("rival")["rank-sum p"].transform(lambda p: holm(p.to_numpy(float))))
+    table["outcome"] = np.where(table["Holm p"] < LEVEL, np.where(table["A12"] > 0.5, "win", "loss"), "tie")
     return table
 
 
-def _tested(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float, bool]:
-    """Welch's test that our mean is lower, the two-sided rank-sum test, and whether we rank lower."""
+def _tested(ours: np.ndarray, theirs: np.ndarray) -> tuple[float, float, float]:
+    """Welch's test that our mean is lower, the two-sided rank-sum test, and Vargha and Delaney's effect size.
+
+    That is the chance that a run of ours is better than one of theirs, with a tie counted as a half.
+    """
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # samples without spread give NaN
         t_test = stats.ttest_ind(ours, theirs, equal_var=False, alternative="less")
         rank_sum = stats.mannwhitneyu(ours, theirs)
-    lower = rank_sum.statistic < len(ours) * len(theirs) / 2
-    return float(t_test.pvalue), float(np.nan_to_num(rank_sum.pvalue, nan=1)), bool(lower)
+    effect = 1 - rank_sum.statistic / (len(ours) * len(theirs))
+    return float(t_test.pvalue), float(np.nan_to_num(rank_sum.pvalue, nan=1)), float(effect)
 
 
 def mean_ranks(runs: pd.DataFrame) -> pd.Series:
@@ -79,12 +91,19 @@ def mean_ranks(runs: pd.DataFrame) -> pd.Series:
     return medians(runs).dropna().rank(axis=1).mean()
 
 
-def standings(runs: pd.DataFrame, tested: pd.DataFrame, reference: str) -> pd.DataFrame:
-    """Each algorithm's overall figures on the problems that all have, and the reference's record against it."""
+def standings(
+    runs: pd.DataFrame, tested: pd.DataFrame, reference: str, areas: pd.DataFrame | None = None
+) -> pd.DataFrame:
+    """Each algorithm's overall figures on the problems that all have, and the reference's record against it.
+
+    `areas` is the table that the function of that name gives.
+    """
     table = medians(runs)
     complete = table.dropna()
     alike = runs[runs["problem"].isin(complete.index)]
     notes = _notes(runs, ["algorithm"]) | _notes(alike.filter(["algorithm", "feasible"]), ["algorithm"])
+    if areas is not None:
+        notes = {"mean area": areas[areas["problem"].isin(complete.index)].groupby("algorithm")["mean"].mean()} | notes
     scope = {"problems that all have": f"{len(complete)} of {len(table)}"} if len(complete) < len(table) else {}
     lead = table.sub(table[reference], axis=0)
     margin = TIE * np.minimum(table.abs(), table[[reference]].abs().to_numpy())

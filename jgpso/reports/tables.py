@@ -80,11 +80,11 @@ def latex(table: pd.DataFrame, bold: pd.DataFrame | None = None) -> str:
     return "\n".join(lines) + "\n"
 
 
-def write(stem: Path, table: pd.DataFrame, bold: pd.DataFrame | None = None) -> None:
-    """The table in all three formats. `bold` marks cells, in any of its columns."""
+def write(stem: Path, table: pd.DataFrame, bold: pd.DataFrame | None = None, full: pd.DataFrame | None = None) -> None:
+    """The table in all three formats. `bold` marks cells, in any of its columns. The CSV file may hold a `full` one."""
     stem.with_suffix(".md").write_text(markdown(table, bold), encoding="utf-8")
     stem.with_suffix(".tex").write_text(latex(table, bold), encoding="utf-8")
-    stem.with_suffix(".csv").write_bytes(csv_bytes(table))
+    stem.with_suffix(".csv").write_bytes(csv_bytes(table if full is None else full))
 
 
 def _stacked(heading: str, column: str) -> str:

@@ -14,6 +14,7 @@ import numpy as np
 from jgpso import loop
 from jgpso.algorithms.base import Algorithm
 from jgpso.problems import Problem
+from jgpso.problems.callbacks import shared_precision
 from jgpso.recommend.best import Runs
 from jgpso.recommend.fronts import FrontRuns
 from jgpso.study import scoring
@@ -54,7 +55,7 @@ def _in_python(algorithm: Algorithm | Outside, given: Problem | Task, budget: in
     started = time.perf_counter()
     task = given if isinstance(given, Task) else ProblemTask(given)
     compiled = time.perf_counter()
-    with one_blas_thread():
+    with one_blas_thread(), contextlib.nullcontext() if task is given else shared_precision(given):
         runs = [one_run(algorithm, task, budget, run_seed(seed, repeat)) for repeat in range(repeats)]
     facts = {"compile_seconds": compiled - started, "run_seconds": time.perf_counter() - compiled}
     dtype = "float64" if task is given else jax.numpy.result_type(float).name

@@ -152,10 +152,13 @@ class Folder:
             self._yardsticks[problem] = hypervolume.Yardstick(np.array(points))
         return self._yardsticks[problem]
 
+    def spent(self, record: Record) -> np.ndarray:
+        """Each run's evaluations. Only a run that Python drove can have ended before the budget."""
+        return self.array(record, "spent") if "changes" in record else np.full(record["repeats"], record["budget"])
+
     def runs(self) -> pd.DataFrame:
         """One row for each run. `error` is NaN where the optimum is unknown."""
-        cells = [self._runs_of(record) for record in self.records()]
-        return pd.concat(cells, ignore_index=True) if cells else pd.DataFrame(columns=_COLUMNS)
+        return pd.DataFrame([row for record in self.records() for row in self._runs_of(record)], columns=_COLUMNS)
 
     def manifest(self) -> Record:
         try:
@@ -215,17 +218,14 @@ class Folder:
         except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
             raise ValueError(f"{file} is damaged ({error}); delete it, and the study will run it again") from error
 
-    def _runs_of(self, record: Record) -> pd.DataFrame:
-        best, optimum = self.best(record), lowest(record)
-        found = {"repeat": range(len(best)), "best": best, "error": best - (np.nan if optimum is None else optimum)}
-        columns = record | found | {"seconds": self.array(record, "seconds")}
-        return pd.DataFrame({key: columns[key] for key in _COLUMNS})
+    def _runs_of(self, record: Record) -> Iterator[tuple[Any, ...]]:
+        optimum = np.nan if (known := lowest(record)) is None else known
+        for repeat, (best, seconds) in enumerate(zip(self.best(record), self.array(record, "seconds"), strict=True)):
+            yield *(record[key] for key in IDENTITY), repeat, best, best - optimum, seconds, record["seed"]
 
     def _write_runs(self) -> None:
         with atomic(self.path / "runs.csv") as file:
-            file.write(csv_bytes(pd.DataFrame(columns=_COLUMNS)))
-            for record in self.records():
-                file.write(csv_bytes(self._runs_of(record), header=False))
+            file.write(csv_bytes(self.runs()))
 
 
 def load_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:

@@ -8,8 +8,10 @@ import pytest
 from scipy import stats
 
 import jgpso
-from jgpso.reports import curves, figures, statistics, tables
+from jgpso.reports import curves, figures, ranks, statistics, tables
 
+NAMES = ("summary", "tests", "standings", "ert", "area", "friedman")
+FIGURES = ("convergence", "convergence-time", "targets", "critical-difference", "sweep-omega")
 RNG = np.random.default_rng(0)
 SAMPLES = {
     ("p", "ours"): RNG.normal(10, 1, 20),
@@ -50,6 +52,35 @@ def test_tests_and_standings():
     ours, theirs = statistics.standings(RUNS, tested, "ours").itertuples(index=False)
     assert (ours[1], theirs[1]) == (6.5 / 4, 5.5 / 4) and theirs[-2:] == ("1 : 2 : 1", "1 : 1 : 2")
     assert ours[2] == pytest.approx(stats.gmean([np.median(SAMPLES[p, "ours"]) for p in "pqrs"]))
+
+
+def test_the_effect_size_is_the_share_of_pairs_that_the_reference_wins():
+    rng = np.random.default_rng(1)
+    ours, theirs = np.append(rng.integers(0, 6, 11), np.inf), np.append(rng.integers(1, 8, 8), np.inf)
+    runs = pd.DataFrame({"problem": "p", "algorithm": ["a"] * 12 + ["b"] * 9, "floored": np.r_[ours, theirs]})
+    pairs = [(a < b) + (a == b) / 2 for a in ours for b in theirs]
+    assert statistics.tests(runs, "a")["A12"].item() == pytest.approx(np.mean(pairs))
+    assert statistics.tests(RUNS, "ours")["A12"].tolist()[1:] == [0.5, 0, 0]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_friedmans_test_is_scipys_also_with_ties(seed):
+    scores = np.random.default_rng(seed).integers(0, 4, (9, 3 + seed)).astype(float)
+    found = ranks.friedman(pd.DataFrame(np.vstack([scores, np.r_[np.nan, scores[0, 1:]]])))
+    assert (found.statistic, found.p) == pytest.approx(tuple(stats.friedmanchisquare(*scores.T)))
+    assert ranks.friedman(pd.DataFrame(scores[:1])) is None and ranks.friedman(pd.DataFrame(0 * scores)).p == 1
+
+
+@pytest.mark.parametrize(("algorithms", "quantile"), [(2, 2.772), (4, 3.633), (10, 4.474)])
+def test_the_critical_difference_follows_the_tables_of_the_studentised_range(algorithms, quantile):
+    found = ranks.friedman(pd.DataFrame(RNG.random((14, algorithms))))
+    assert found.critical_difference == pytest.approx(quantile * np.sqrt(algorithms * (algorithms + 1) / 168), 2e-4)
+
+
+def test_bars_join_the_longest_stretches_within_the_critical_difference():
+    found = ranks.Friedman(pd.Series([1.0, 1.8, 2.5, 2.7, 5.0, 8.0], list("abcdef")), 9, 30.0, 0.001, 1.0)
+    bars = [line.get_xdata().tolist() for line in ranks.diagram(found).axes[0].lines if line.get_linewidth() > 2]
+    assert bars == [[1.0, 1.8], [1.8, 2.7]] and found._replace(p=0.2).groups() == [(0, 5)]
 
 
 def test_the_fraction_of_targets():
@@ -94,10 +125,8 @@ def test_a_report_writes_every_table_and_figure_whatever_the_labels(tmp_path):
     jgpso.run_study({"algorithms": algorithms, "problems": problems, "dim": 2, "budget": 100, "repeats": 3}, tmp_path)
     standings = jgpso.report(tmp_path, reference=labels[1])
     assert standings["algorithm"].tolist() == [f"{labels[0]} omega=0.2", f"{labels[0]} omega=0.6", labels[1]]
-    expected = {f"{name}.{kind}" for name in ("summary", "tests", "standings") for kind in ("md", "tex", "csv")}
-    expected |= {
-        f"{n}.{kind}" for n in ("convergence", "convergence-time", "targets", "sweep-omega") for kind in ("png", "pdf")
-    }
+    expected = {f"{name}.{kind}" for name in NAMES for kind in ("md", "tex", "csv")}
+    expected |= {f"{n}.{kind}" for n in FIGURES for kind in ("png", "pdf")}
     assert {path.name for path in (tmp_path / "report").iterdir()} == expected
     summary, runs = pd.read_csv(tmp_path / "report" / "summary.csv"), jgpso.load_runs(tmp_path)
     np.testing.assert_allclose(summary["median"], runs.groupby(["problem", "algorithm"], sort=False)["best"].median())

@@ -13,17 +13,15 @@ import pytest
 from scipy import optimize
 
 import jgpso
+from jgpso import Outside, Task
 from jgpso.study import file
-from jgpso.study.outside import Outside
 from jgpso.study.python_runs import run_seed
 from jgpso.study.store import Folder
-from jgpso.study.task import Task
 
 BOX = [(-1, 2), (-1, 2)]
 MODULE = """
-import numpy as np, jgpso
-from jgpso.study.outside import Outside
-from jgpso.study.task import Task
+import numpy as np
+from jgpso import Outside, Task
 
 def sample(task, budget, seed, share=1.0):
     rng = np.random.default_rng(seed)
