@@ -1,6 +1,7 @@
 """`python -m experiments.peers.best_known`: the optima that have no formula, written to data/best-known.csv."""
 
 import contextlib
+import functools
 import itertools
 import re
 import tempfile
@@ -11,8 +12,9 @@ import numpy as np
 import pandas as pd
 from scipy import optimize
 
-from experiments.peers.suites import coco, constrained, fronts, real
+from experiments.peers.suites import coco, conditions, constrained, fronts, real
 from experiments.peers.suites.case import BEST_KNOWN, Function
+from jgpso.blackbox.space.box import Space
 
 
 def constrained_optimum(number: int, dim: int) -> float:
@@ -46,9 +48,28 @@ def long_search(f: Function, reals: int, labels: tuple[int, ...]) -> float:
     return min(map(search, combinations))
 
 
+def best_pipeline() -> float:
+    """Differential evolution for each model, and then Nelder and Mead's method."""
+
+    def search(model: str) -> float:
+        space = Space(conditions.PIPELINES)
+        chosen = np.where(np.array(space.names) == "model", conditions.PIPELINES["model"].index(model), np.nan)
+        loss = functools.cache(conditions.pipeline)
+
+        def f(u: np.ndarray) -> float:
+            return loss(**space.keywords(space.from_unit(np.where(np.isnan(chosen), u, space.to_unit(chosen)))))
+
+        box = [(0, 1)] * space.dim
+        found = optimize.differential_evolution(f, box, maxiter=30, popsize=3, tol=0, rng=0, polish=False)
+        return optimize.minimize(f, found.x, method="Nelder-Mead", bounds=box, options={"maxfev": 200}).fun
+
+    return min(map(search, conditions.PIPELINES["model"].labels))
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         values = {constrained.coco_name(*which): constrained_optimum(*which) for which in constrained.COCO}
         values |= {fronts.coco_name(number, dim): best_hypervolume(number, dim) for number, dim, *_ in fronts.COCO}
     values |= {name: long_search(*problem) for name, problem in real.PROBLEMS.items()}
+    values["pipelines"] = best_pipeline()
     pd.Series(values, name="value").rename_axis("problem").to_csv(BEST_KNOWN)

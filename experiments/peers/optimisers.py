@@ -16,7 +16,7 @@ from scipy import optimize
 
 from experiments.peers import samplers
 from experiments.peers.clock import WORKERS, durations
-from jgpso.blackbox.space.variables import Choice
+from jgpso.blackbox.space.variables import Choice, Real
 from jgpso.study.outside import CountedTask, Outside
 
 
@@ -121,6 +121,42 @@ def cobyqa(task: CountedTask, rng: Generator) -> None:
     )
 
 
+def cobyla(task: CountedTask, rng: Generator) -> None:
+    """Rounded variables stall it, so it then goes on from its best point with the real ones alone."""
+    radius, margin, seen = 0.25, 1e-6, {}
+    is_real = np.array([isinstance(each, Real) and not each.step for each in task.variables.values()])
+
+    def outputs(u: np.ndarray) -> np.ndarray:
+        if (key := (x := task.from_unit(u)).tobytes()) not in seen:
+            seen[key] = np.atleast_1d(task.f(x))
+        return seen[key]
+
+    def descend(start: np.ndarray, moving: np.ndarray, first: float, last: float) -> np.ndarray:
+        def whole(part: np.ndarray) -> np.ndarray:
+            u = start.copy()
+            u[moving] = part
+            return u.clip(0, 1)
+
+        met = optimize.NonlinearConstraint(lambda part: (outputs(whole(part)) / units)[1:], -np.inf, -margin)
+        found = optimize.minimize(
+            lambda part: outputs(whole(part))[0] / units[0],
+            start[moving],
+            method="COBYLA",
+            bounds=[(0, 1)] * moving.sum(),
+            constraints=[met] if task.outcome_constraints else [],
+            options={"rhobeg": first, "tol": last},
+        )
+        return whole(found.x)
+
+    # Each output is scaled by its spread over steps like those with which COBYLA starts.
+    start = rng.uniform(radius, 1 - radius, task.dim)
+    spread = np.std([outputs(start + step) for step in radius * np.eye(task.dim + 1, task.dim)], axis=0)
+    units = np.where(spread > 0, spread, 1)
+    rough = descend(start, np.ones(task.dim, bool), radius, 1e-2)
+    if is_real.any():
+        descend(rough, is_real, 2e-2, 1e-5)
+
+
 def optuna_gp(task: CountedTask, rng: Generator) -> np.ndarray | None:
     import optuna
 
@@ -203,6 +239,23 @@ def dycors(task: CountedTask, rng: Generator, workers: int = 1) -> None:
     controller.run()
 
 
+def dycors_from_few(task: CountedTask, rng: Generator) -> None:
+    """Its usual start would take much of the budget, or more than all. A linear kernel needs no linear tail."""
+    vars(np).update(int=int, float=float)
+    from poap.controller import SerialController
+    from pySOT import experimental_design, optimization_problems, strategy, surrogate
+
+    _seed_global_generator(rng)
+    box, controller = optimization_problems.Sphere(task.dim), SerialController(on_unit_cube(task))
+    box.lb, box.ub = np.zeros(task.dim), np.ones(task.dim)
+    model = surrogate.RBFInterpolant(
+        task.dim, box.lb, box.ub, kernel=surrogate.LinearKernel(), tail=surrogate.ConstantTail(task.dim)
+    )
+    design = experimental_design.LatinHypercube(task.dim, 20)
+    controller.strategy = strategy.DYCORSStrategy(task.left, box, design, model, num_cand=1000)
+    controller.run()
+
+
 def dual_annealing(task: CountedTask, rng: Generator) -> None:
     optimize.dual_annealing(on_unit_cube(task), [(0, 1)] * task.dim, rng=rng)
 
@@ -264,6 +317,7 @@ PEERS = {
     "CatCMAwM": Peer(cat_cma, ("cmaes",)),
     "PyBADS": Peer(bads, ("pybads",)),
     "COBYQA": Peer(cobyqa, ("scipy",)),
+    "COBYLA": Peer(cobyla, ("scipy",)),
     "Optuna GP": Peer(optuna_gp, ("optuna", "torch")),
     "Optuna TPE": Peer(optuna_tpe, ("optuna",)),
     "Optuna TPE, 32 workers": Peer(functools.partial(optuna_tpe, workers=WORKERS), ("optuna",)),
@@ -271,6 +325,7 @@ PEERS = {
     "HEBO": Peer(hebo, ("hebo", "gpytorch")),
     "NSGA-II": Peer(nsga2, ("pymoo",)),
     "DYCORS": Peer(dycors, ("pySOT",)),
+    "DYCORS, short start": Peer(dycors_from_few, ("pySOT",)),
     "DYCORS, 32 workers": Peer(functools.partial(dycors, workers=WORKERS), ("pySOT",)),
     "dual annealing": Peer(dual_annealing, ("scipy",)),
     "differential evolution": Peer(differential_evolution, ("scipy",)),

@@ -46,6 +46,10 @@ PLANS = {
         (ASYNCHRONOUS, SERIAL),
         seeds=5,
     ),
+    "tables": Plan("Tables of results", {"Optuna TPE": 20, "random search": 20, "Optuna GP": 1}, (SERIAL,)),
+    "designs": Plan("Engineering designs", {"COBYLA": 5, "Optuna TPE": 3, "Optuna GP": 1}, (SERIAL,)),
+    "conditions": Plan("Conditional variables", {"Optuna TPE": 5, "random search": 5, "Optuna GP": 1}),
+    "many": Plan("100 to 1000 variables", {"IPOP-CMA-ES": 3, "DYCORS, short start": 1}, (SERIAL,), seeds=3),
 }
 
 

@@ -5,7 +5,7 @@ To add one, write a function that returns its cases, name it here, and give it p
 
 import functools
 
-from experiments.peers.suites import constrained, fronts, labelled, noisy, plain
+from experiments.peers.suites import conditions, constrained, designs, fronts, labelled, many, noisy, plain, tables
 from experiments.peers.suites.case import Case
 
 MAKERS = {
@@ -17,6 +17,10 @@ MAKERS = {
     "labels": labelled.labels,
     "objectives": fronts.objectives,
     "clock": plain.clock,
+    "tables": tables.tables,
+    "designs": designs.designs,
+    "conditions": conditions.conditions,
+    "many": many.many,
 }
 
 

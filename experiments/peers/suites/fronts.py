@@ -8,8 +8,8 @@ import numpy as np
 from pymoo.problems import get_problem
 from pymoo.util.ref_dirs import get_reference_directions
 
-from experiments.peers.suites import coco
-from experiments.peers.suites.case import Case, best_known, on_box, on_cube
+from experiments.peers.suites import coco, surfaces
+from experiments.peers.suites.case import Case, Function, best_known, on_box, on_cube
 
 REFERENCE = 1.1  # in each objective, where the front spans 0 to 1
 # bbob-biobj's function and dimension, the two bbob functions that it pairs, and the budget.
@@ -63,7 +63,15 @@ def _coco(number: int, dim: int, pair: tuple[int, int], budget: int) -> Case:
     return Case(name, task, budget, score, floor=1e-4)
 
 
+def _surface(name: str, f: Function, dim: int) -> Case:
+    front = f(surfaces.pareto_set(f, dim))
+    ideal, nadir, count = front.min(axis=0), front.max(axis=0), front.shape[1]
+    score = _missing(ideal, nadir, _volume(front, ideal, nadir))
+    return Case(f"{name}-d{dim}-m{count}", on_cube(f, dim, objectives=count), 60, score, floor=1e-4)
+
+
 def objectives() -> list[Case]:
     textbook = [(name, 5, 2, 60) for name in ("zdt1", "zdt2", "zdt3")]
     textbook += [("dtlz2", 5, 3, 60), ("dtlz7", 5, 3, 60), ("dtlz2", 5, 4, 60)]
-    return [_textbook(*which) for which in textbook] + [_coco(*which) for which in COCO]
+    polynomial = [_surface(name, *problem) for name, problem in surfaces.PROBLEMS.items()]
+    return [_textbook(*which) for which in textbook] + [_coco(*which) for which in COCO] + polynomial

@@ -1,13 +1,13 @@
-"""bbob with noise, scored by the true value at the recommended point."""
+"""bbob and some smooth functions with noise, scored by the true value at the recommended point."""
 
 import dataclasses
 
 import numpy as np
 
-from experiments.peers.suites import coco
+from experiments.peers.suites import classics, coco
 from experiments.peers.suites.case import Case, fixed_rng
 
-BUDGETS = {2: 60, 5: 100, 10: 150}
+BUDGETS = {2: 60, 3: 80, 4: 100, 5: 100, 10: 150}
 # Function, dimension and noise. Each of bbob's five groups meets each kind of noise.
 PROBLEMS = (
     (1, 10, "added"), (2, 2, "multiplied"), (3, 2, "heavy"), (1, 5, "heavy"),
@@ -18,8 +18,8 @@ PROBLEMS = (
 )  # fmt: skip
 
 
-def _case(number: int, dim: int, kind: str) -> Case:
-    function = coco.bbob(number, dim)
+def _case(function: classics.Classic, kind: str) -> Case:
+    dim = function.dim
     sample = [function.f(u) for u in fixed_rng("noise").random((1000, dim))]
     # The functions' scales differ by many orders of magnitude, so the noise follows the error of a good random point.
     scale = 0.2 * (np.quantile(sample, 0.05) - function.optimum)
@@ -33,4 +33,6 @@ def _case(number: int, dim: int, kind: str) -> Case:
 
 
 def noise() -> list[Case]:
-    return [_case(*problem) for problem in PROBLEMS]
+    smooth = [(classics.branin(), "added"), (classics.hartmann(3), "added"), (classics.bowl(4), "added")]
+    smooth += [(classics.bowl(2), "heavy"), (classics.trid(4), "heavy"), (classics.bowl(3), "heavy")]
+    return [_case(coco.bbob(number, dim), kind) for number, dim, kind in PROBLEMS] + [_case(*each) for each in smooth]
