@@ -54,16 +54,18 @@ class Posterior(NamedTuple):
         variance = jnp.maximum(nugget - nugget**2 * found.precisions, 0) + self.prior.noise
         return nugget * found.weights, jnp.sqrt(found.amplitude * variance)
 
-    def sampler(self, key: PRNGKeyArray, centre: Point, reach: Array) -> Callable[[Point], Array]:
+    def sampler(
+        self, key: PRNGKeyArray, centre: Point, reach: Array | float, along: Array | bool = True
+    ) -> Callable[[Point], Array]:
         """One draw of the function, for any kernel.
 
-        It is drawn exactly at some anchors, up to about `reach` from `centre`, and conditioned on those. A smooth field
-        supplies the variance that is left, so at each point the draw has just the posterior's distribution.
+        It is drawn exactly at some anchors, up to about `reach` from `centre` `along` some axes, and conditioned on
+        those. A smooth field supplies the variance that is left, so each point has just the posterior's distribution.
         """
         (anchor_key, field_key), kernel = jax.random.split(key), self.prior.kernel
         normal = draw.normal(anchor_key, (_ANCHORS, len(centre) + 1))
         lengths = reach * jnp.geomspace(0.1, 1.5, _ANCHORS) / len(centre) ** 0.5
-        anchors = centre[None] + lengths[:, None] * normal[:, 1:]
+        anchors = centre[None] + lengths[:, None] * normal[:, 1:] * jnp.broadcast_to(along, centre.shape)[None]
         cross, own = jax.vmap(self.covariances)(anchors) @ self.whitener.T, kernel(anchors, anchors)
         variances, axes = jnp.linalg.eigh(own - cross @ cross.T)
         resolved = variances > 1e3 * jnp.finfo(centre.dtype).eps * own.max() + 1e-8 * variances[-1]

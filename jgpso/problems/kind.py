@@ -1,5 +1,6 @@
 """What an algorithm may know of a problem besides its dimension."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -57,6 +58,10 @@ class Kind(eqx.Module):
         """One exact value, and no labels."""
         return self.width == 1 and not self.noisy and not self.choices
 
+    def without_numbers(self) -> "Kind":
+        """A pytree without leaves."""
+        return dataclasses.replace(self, noise=None)
+
     def split(self, values: Outputs) -> tuple[Float[Array, "N m"], Float[Array, "N c"]]:
         """The objectives and the constraints."""
         rows = values.reshape(len(values), -1 if len(values) else self.outputs)
@@ -81,6 +86,13 @@ class Kind(eqx.Module):
             active = self._active(index)
             points, index = jnp.where(active, points, 0.5), jnp.where(active, index, cells // 2)
         return jnp.where(counts > 0, (index + 0.5) / cells, points)
+
+    def pinned(self, points: Float[Array, "*N D"]) -> Float[Array, "*N D"]:
+        """Only the inactive axes as `rounded` has them, so that the others keep their gradients."""
+        if not self.conditions:
+            return points
+        index = jnp.floor(points * jnp.broadcast_to(jnp.array(self.choices, points.dtype), points.shape))
+        return jnp.where(self._active(index), points, self.rounded(points))
 
     def _active(self, index: Float[Array, "*N D"]) -> Bool[Array, "*N D"]:
         active = list(jnp.ones((index.shape[-1], *index.shape[:-1]), bool))

@@ -1,4 +1,4 @@
-"""Under noise: what the evaluations of any algorithm are truly worth, by adaptive's GP."""
+"""Under noise: what the evaluations of any algorithm are truly worth, by the local GP."""
 
 from typing import NamedTuple
 
@@ -6,18 +6,16 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jgpso.algorithms.adaptive import axes
-from jgpso.algorithms.adaptive.model import LocalModel
-from jgpso.algorithms.adaptive.prior import Prior, default_kernel
-from jgpso.algorithms.adaptive.survey import Survey, Surveyor
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.problems.ranking import first_in_rank
 from jgpso.support.trees import select
-from jgpso.swarm.particles import Point
+from jgpso.surrogates.local.gp import LocalGP
+from jgpso.surrogates.local.model import ModelState, View
 
 _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
 _MARGINS = 1.5, 2.0  # standard deviations, on an objective and on a constraint
+_WITNESSES, _BY_CHANCE = 12, 0.3  # the nearest evaluations, and the share of them that may fail without consequence
 
 
 class Estimate(NamedTuple):
@@ -25,56 +23,70 @@ class Estimate(NamedTuple):
 
     means: Float[Array, "rows outputs"]
     deviations: Float[Array, "rows outputs"]
-    cautious: Float[Array, "rows outputs"]  # the means plus a margin
+    cautious: Float[Array, "rows outputs"]  # the means plus a margin, and a price for failures nearby
 
     def recommended(self, kind: Kind) -> Array:
-        """The row to recommend: surely feasible if there is one, else probably feasible, else the nearest to that."""
+        """The row: surely feasible if there is one, else probably feasible, else the nearest to that."""
         objective = kind.split(self.cautious)[0][:, :1]
         constraints = kind.split(jnp.where(kind.feasible(self.cautious).any(), self.cautious, self.means))[1]
         return first_in_rank(jnp.hstack([objective, constraints]))
 
 
-class Fit(NamedTuple):
-    """What one verdict hands to the next."""
+class State(NamedTuple):
+    """What one estimate hands to the next."""
 
-    survey: Survey
+    model: ModelState
     warm: Array
 
 
-def first_state(kind: Kind, dim: int) -> Fit:
-    return Fit(_surveyor(kind, dim, _MEMORY).first_survey(), jnp.array(False))
+def first_state(kind: Kind, dim: int) -> State:
+    return State(_model(kind, dim, _MEMORY).first_state(jax.random.key(0), dim), jnp.array(False))
 
 
-def estimate(kind: Kind, archive: Data, fit: Fit) -> tuple[Estimate, Fit]:
+def estimate(kind: Kind, archive: Data, state: State) -> tuple[Estimate, State]:
     """The wide view finds the best region, and the near view judges it. A front needs the wide view alone."""
     rows, dim = archive.points.shape
-    surveyor = _surveyor(kind, dim, min(rows, _MEMORY))
-    seen = jnp.where(archive.mask[:, None], archive.values, jnp.inf)
-    as_seen = Estimate(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen)
-    order = _least_dominated_first(kind, seen) if kind.objectives > 1 and rows > _MEMORY else jnp.arange(rows)
-    kept = order[:_MEMORY] if kind.objectives > 1 else order
+    model, several = _model(kind, dim, min(rows, _MEMORY)), kind.objectives > 1
+    seen = jnp.where((archive.mask & jnp.isfinite(archive.values[:, 0]))[:, None], archive.values, jnp.inf)
+    kept = _least_dominated_first(kind, seen)[:_MEMORY] if several and rows > _MEMORY else jnp.arange(rows)
     data = Data(archive.points[kept], seen[kept], jnp.array(len(kept)) if len(kept) < rows else archive.count)
+    is_objective = (jnp.arange(kind.outputs) < kind.objectives)[None]
+    prices = is_objective * _price_of_failing(archive._replace(values=seen[:, 0]))[:, None]
+    as_seen = Estimate(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen + prices)
 
-    def turn(number: Array, carry: tuple[Estimate, Survey]) -> tuple[Estimate, Survey]:
-        verdict, survey = carry
-        centre: Point = archive.points[verdict.recommended(kind)]
-        wide = (number % 2 == 0) | (kind.objectives > 1)
-        survey, outlook = surveyor.consult(survey, data, centre, _FIT_STEPS, jnp.array(True), wide)
-        m, sigma = outlook.smoothed(), jax.vmap(outlook.deviation)(outlook.near.data.points)
-        margins = jnp.where(jnp.arange(kind.outputs) < kind.objectives, *_MARGINS)[None]
-        means, above, below, cautious = (outlook.values(m + k * sigma) for k in (0, 1, -1, margins))
-        verdict = Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious)
-        aligned = jax.tree.map(lambda part: jnp.full_like(seen, jnp.inf).at[kept[outlook.near.rows]].set(part), verdict)
-        return select(outlook.near.data.count >= 3, aligned, as_seen), survey
+    def turn(number: Array, carry: tuple[Estimate, ModelState]) -> tuple[Estimate, ModelState]:
+        view = View(archive.points[carry[0].recommended(kind)], jnp.array(True), (number % 2 == 0) | several, 0)
+        fitted, posterior = model.update(carry[1], jax.random.key(0), data, view)
+        m, sigma = posterior.regression.smoothed(), jax.vmap(posterior.predict)(posterior.near.data.points)[1]
+        means, above, below, cautious = (
+            posterior.values(m + k * sigma) for k in (0, 1, -1, jnp.where(is_objective, *_MARGINS))
+        )
+        found = Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious)
+        found = jax.tree.map(lambda part: jnp.full_like(seen, jnp.inf).at[kept[posterior.near.rows]].set(part), found)
+        return select(posterior.near.data.count >= 3, found._replace(cautious=found.cautious + prices), as_seen), fitted
 
-    verdict, survey = jax.lax.fori_loop(0, 2 * jnp.where(fit.warm, 1, _COLD_TURNS), turn, (as_seen, fit.survey))
-    return verdict, Fit(survey, jnp.isfinite(seen[:, 0]).sum() >= 3)
+    found, fitted = jax.lax.fori_loop(0, 2 * jnp.where(state.warm, 1, _COLD_TURNS), turn, (as_seen, state.model))
+    return found, State(fitted, jnp.isfinite(seen[:, 0]).sum() >= 3)
 
 
-def _surveyor(kind: Kind, dim: int, memory: int) -> Surveyor:
-    choices = axes.count_labels(kind)
-    prior = Prior(default_kernel(), (True, True, True), dim - choices, choices)
-    return Surveyor(kind, LocalModel(prior, "adam", True), memory, relevance=1)
+def _model(kind: Kind, dim: int, memory: int) -> LocalGP:
+    return LocalGP(memory=max(memory, 2), fit_steps=_FIT_STEPS, kind=kind, stays_few=True).completed(dim)
+
+
+def _price_of_failing(archive: Data) -> Array:
+    """Where most evaluations around a point fail, it counts as worse than all the others."""
+    failed, finite = archive.mask & jnp.isinf(archive.values), jnp.isfinite(archive.values)
+
+    def share_failed(point: Array) -> Array:
+        squares = jnp.where(archive.mask, jnp.sum((archive.points - point[None]) ** 2, axis=1), jnp.inf)
+        return failed[jax.lax.top_k(-squares.astype(jnp.float32), min(_WITNESSES, len(failed)))[1]].mean()
+
+    def prices() -> Array:
+        halves, shares = archive.values / 2, jax.lax.map(share_failed, archive.points, batch_size=_MEMORY)
+        half_range = halves.max(where=finite, initial=-jnp.inf) - halves.min(where=finite, initial=jnp.inf)
+        return half_range * jnp.maximum(shares - _BY_CHANCE, 0) * (4 / (1 - _BY_CHANCE))
+
+    return jax.lax.cond(failed.any() & finite.any(), prices, lambda: jnp.zeros(len(failed)))
 
 
 def _least_dominated_first(kind: Kind, values: Array) -> Array:

@@ -83,7 +83,6 @@ def _judged(problem: Problem, ledger: Ledger, batch: Batch) -> tuple[Ledger, Poi
     """The ledger after a batch, and the verdict on the points of both."""
     kind, capacity = problem.kind, len(ledger.archive.points)
     both = archive.joined(ledger.archive, batch.points, batch.values)
-    both = both.only(jnp.isfinite(both.values[:, 0]))
     verdict, fit = estimate(kind, both, ledger.fit)
     kept = archive.thinned(kind, both, verdict.means, capacity, elite=capacity // 2)
     return Ledger(kept, fit), problem.from_unit(both.points), verdict

@@ -108,15 +108,17 @@ def function(default: str | None, names: Iterable[str] = (), keyword: str | None
     return eqx.field(default=default, kw_only=default is None, metadata={"check": check, "keyword": keyword})
 
 
-def check_function(name: str, given: Any, expected: str, dtype: Any, arguments: Callable[[], tuple]) -> None:
-    """Refuse a function unless, traced on the `arguments`, it returns one scalar of this `dtype`."""
+def check_function(
+    name: str, given: Any, expected: str, dtype: Any, arguments: Callable[[], tuple], shape: tuple = ()
+) -> None:
+    """Refuse a function unless, traced on the `arguments`, it returns an array of this `dtype` and `shape`."""
     shown = given.func if isinstance(given, Partial) and not given.args else given
     try:
         found = jax.eval_shape(lambda: jnp.asarray(jax.jit(lambda: given(*arguments()))()))
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
         raise TypeError(f"{name} must be {expected}; got {shown!r}, which raised {cause}") from error
-    if found.shape or not jnp.issubdtype(found.dtype, dtype):
+    if found.shape != shape or not jnp.issubdtype(found.dtype, dtype):
         raise ValueError(f"{name} must be {expected}; got {shown!r}, which returned {found.dtype}{list(found.shape)}")
 
 

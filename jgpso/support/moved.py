@@ -16,6 +16,7 @@ _MOVED = {
     "gp.acquisition": "acquisition.scores",
     "gp.search": "acquisition.search",
     **{f"problems.{name}": f"problems.suites.{name}" for name in _SUITES},
+    "algorithms.adaptive.prior": "surrogates.local.prior",
     "blackbox.driver": "blackbox.minimize",
     "blackbox.plots": "explanation.plots",
     "blackbox.variables": "blackbox.space.variables",

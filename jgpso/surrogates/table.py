@@ -18,6 +18,7 @@ _TABLE = {
     "network": "network:Network",
     "rbf": "rbf:RBF",
     "split": "split:Split",
+    "local": "local.gp:LocalGP",
 }
 
 

@@ -28,11 +28,12 @@ class Scouts(NamedTuple):
         turn, axis = jnp.divmod(self.sent + jnp.cumsum(scouting), len(self.rises))
         return axis, turn % _PROBES
 
-    def propose(self, scouting: Bool[Array, "N"], best: Point, uniform: Float[Array, "2 N"], normal: Values) -> Points:
+    def propose(self, scouting: Bool[Array, "N"], best: Point, uniform: Float[Array, "2 N"]) -> Points:
         axes, _ = self.turns(scouting)
         kind, u = uniform
         far = jax.vmap(_likeliest_gap)(self.positions[axes], self.rises[axes], best[axes], u)
-        near = best[axes] + normal * _LOCAL_STEPS[0] * (_LOCAL_STEPS[1] / _LOCAL_STEPS[0]) ** u
+        side = 3 * (2 * (kind - _GLOBAL_SHARE) / (1 - _GLOBAL_SHARE) - 1) / 2  # about as wide as a normal step
+        near = best[axes] + side * _LOCAL_STEPS[0] * (_LOCAL_STEPS[1] / _LOCAL_STEPS[0]) ** u
         coordinates = jnp.clip(jnp.where(kind < _GLOBAL_SHARE, far, near), 0, 1)
         return jnp.where(axes[:, None] == jnp.arange(len(best))[None], coordinates[:, None], best[None])
 

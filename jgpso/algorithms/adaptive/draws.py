@@ -1,36 +1,49 @@
-"""The many moves that each particle draws, for the GP to choose among. They are (particles, candidates, D)."""
+"""The many moves that each particle draws, for the acquisition to choose among."""
 
+import dataclasses
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.algorithms.adaptive import axes
-from jgpso.algorithms.adaptive.neighbourhood import Neighbourhood
-from jgpso.problems.kind import Kind
-from jgpso.support import draw
+from jgpso.algorithms.adaptive.parts import Draws
+from jgpso.support import draw, fields, keys
+from jgpso.surrogates.local import axes
+from jgpso.surrogates.local.neighbourhood import Neighbourhood
 from jgpso.swarm.confinement import clip
 from jgpso.swarm.moves import componentwise
+from jgpso.swarm.particles import Point, Points
 
 _KICKS, _PROBES = (0.12, 1.3), (0.05, 1.5)  # radii
 _REDRAWN = 0.3  # the share of the wide view's probes that may go anywhere
+_RELABELLINGS, _FROM_CENTRE, _FROM_OTHERS = 256, 0.6, 0.2  # the rest join the centre's labels to other reals
 
 
-class Guides(NamedTuple):
-    """A particle's position and velocity, and its three influences. Each broadcasts to the draws."""
+class Particle(NamedTuple):
+    """A position `x`, a velocity `v`, and three influences: its own best `p`, the swarm's `g`, and the model's `h`.
+
+    `step(z)` turns a vector of the local coordinates, in which the nearest points lie about 1 apart, into a step.
+    """
 
     x: Array
     v: Array
     p: Array
     g: Array
     h: Array
+    step: Callable[[Array], Array]
 
 
-class Mover(NamedTuple):
+Drawer = Callable[[PRNGKeyArray, Neighbourhood, Particle, Array, ArrayLike, Array], Draws]
+
+
+@dataclasses.dataclass(frozen=True)
+class SwarmDraws:
+    """A3's move with a kick, or for the share `probes` of the draws a probe. `boldness` is from 0 to 1."""
+
     omega: float
     phi_p: float
     phi_g: float
@@ -38,46 +51,96 @@ class Mover(NamedTuple):
     kick: float
     candidates: int
 
-    def draws(
-        self, key: PRNGKeyArray, near: Neighbourhood, guides: Guides, boldness: Array, probes: ArrayLike, wide: Array
-    ) -> Array:
-        """A3's move with a kick, or for the share `probes` of the draws a probe. `boldness` is from 0 to 1."""
-        move_key, normal_key, uniform_key = jax.random.split(key, 3)
-        shape, reals = (len(boldness), self.candidates, len(near.centre)), len(near.metric.into)
-        normal = draw.normal(normal_key, (*shape[:2], reals)) / math.sqrt(max(reals, 1))
+    def __call__(
+        self, key: PRNGKeyArray, near: Neighbourhood, swarm: Particle, boldness: Array, probes: ArrayLike, wide: Array
+    ) -> Draws:
+        move_key, normal_key, probe_key = keys.fork(key, 3)
+        (x, v, p, g, h), reals = swarm[:5], len(near.metric.into)
+        shape = len(boldness), self.candidates, reals
+        normal = draw.normal(normal_key, shape) / math.sqrt(max(reals, 1))
         kicks = self.kick * _between(*_KICKS, boldness)[:, None, None] * normal
 
-        x, v, p, g, h = (jnp.broadcast_to(guide, shape) for guide in guides)
-        pulls = [phi * near.local(target - x) for phi, target in ((self.phi_p, p), (self.phi_g, g), (self.phi_h, h))]
+        influences = (self.phi_p, p), (self.phi_g, g), (self.phi_h, h)
+        pulls = [jnp.broadcast_to(phi * near.local(target - x), shape) for phi, target in influences]
         moves = x + self.omega * v + near.steps(componentwise(move_key, pulls) + kicks)
         moves = axes.with_reals(near.kind, g, axes.reals(near.kind, moves))
 
         is_probe = (jnp.arange(self.candidates) < probes * self.candidates)[None, :, None]
-        return clip(jnp.where(is_probe, _probes(uniform_key, near, g, h, normal, wide), moves), 0, 1)
+        return near.kind.rounded(clip(jnp.where(is_probe, _probes(probe_key, near, g, h, normal, wide), moves), 0, 1))
 
 
-def _probes(key: PRNGKeyArray, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Array:
+@dataclasses.dataclass(frozen=True)
+class GivenDraws:
+    """A user's `move(key, particle)`, which gives one point."""
+
+    move: Callable[[PRNGKeyArray, Particle], Point]
+    candidates: int
+
+    def __call__(
+        self, key: PRNGKeyArray, near: Neighbourhood, swarm: Particle, boldness: Array, probes: ArrayLike, wide: Array
+    ) -> Draws:
+        shape = len(boldness), self.candidates, len(near.centre)
+
+        def one(key: PRNGKeyArray, *vectors: Array) -> Point:
+            return self.move(key, Particle(*vectors, swarm.step))  # type: ignore[call-arg]
+
+        drawn = jax.vmap(jax.vmap(one))(
+            jax.random.split(key, shape[:2]), *(jnp.broadcast_to(a, shape) for a in swarm[:5])
+        )
+        return near.kind.rounded(clip(drawn, 0, 1))
+
+
+def particles(near: Neighbourhood, *vectors: Array) -> Particle:
+    """Many at once: each vector has the axes (particles, candidates, D), of which the first two may have length 1."""
+
+    def step(z: Array) -> Array:
+        return axes.with_reals(near.kind, z, axes.reals(near.kind, near.steps(axes.reals(near.kind, z))))
+
+    return Particle(*vectors, step)  # type: ignore[call-arg]
+
+
+def check(move: Callable[[PRNGKeyArray, Particle], Point], dim: int) -> None:
+    """Refuse a move that could not serve. It is traced, and nothing is computed."""
+    expected = (
+        f"a JAX function (key, particle) that returns a point of shape {(dim,)}; particle has x, v, p, g, h, step(z)"
+    )
+
+    def arguments() -> tuple:
+        return jax.random.key(0), Particle(*jnp.zeros((5, dim)), lambda z: z)  # type: ignore[call-arg]
+
+    fields.check_function("moves", move, expected, jnp.floating, arguments, (dim,))
+
+
+def relabellings(key: PRNGKeyArray, near: Neighbourhood) -> tuple[Points, Array]:
+    """Points that change a label or a few, of the centre or of another evaluated point; and which differ from it."""
+    kind, dim, centre = near.kind, len(near.centre), near.centre[None]
+    uniform = draw.uniform(key, (_RELABELLINGS, 2 + 2 * dim))
+    pick, origin, coins, new_labels = jnp.split(uniform, [1, 2, 2 + dim], axis=1)
+    others = near.data.points[(pick[:, 0] * near.data.count).astype(int)]
+    others = jnp.where(
+        origin < _FROM_CENTRE + _FROM_OTHERS, others, axes.with_reals(kind, centre, axes.reals(kind, others))
+    )
+    coins = axes.with_reals(kind, coins, jnp.ones_like(axes.reals(kind, coins)))
+    changed = _at_least_one(coins, 0.5 / axes.count_labels(kind))
+    points = kind.rounded(axes.relabelled(kind, jnp.where(origin < _FROM_CENTRE, centre, others), changed, new_labels))
+    return points, axes.differ(axes.labels(kind, points), axes.labels(kind, centre)).any(axis=1)
+
+
+def _probes(key: PRNGKeyArray, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
     """Steps from g or h, of many sizes. Half of them change every coordinate, and the others as few as one."""
-    dim, uniform = g.shape[-1], draw.uniform(key, (*g.shape[:2], 3 + 2 * g.shape[-1]))
+    dim = len(near.centre)
+    uniform = draw.uniform(key, (*normal.shape[:2], 3 + 2 * dim))
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
     start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, 1, jnp.minimum(2 * breadth, 1))
-    steps = near.steps(_between(*_PROBES, size) * normal / share**0.25)
+    steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(wide & (size > 1 - _REDRAWN), anywhere - start, steps)
-    changed = at_least_one(coins, share)
-    return relabelled(near.kind, start + changed * steps, changed, anywhere)
+    changed = _at_least_one(coins, share)
+    return axes.relabelled(near.kind, start + changed * steps, changed, anywhere)
 
 
-def at_least_one(coins: Array, share: ArrayLike) -> Array:
+def _at_least_one(coins: Array, share: ArrayLike) -> Array:
     return (coins < share) | (coins == coins.min(axis=-1, keepdims=True))
 
 
-def relabelled(kind: Kind, points: Array, changed: Array, uniform: Array) -> Array:
-    """The points with new labels where they are to be changed."""
-    if not kind.choices:
-        return points
-    is_label = np.broadcast_to(np.greater(kind.choices, 0), points.shape)
-    return kind.rounded(jnp.where(changed & is_label, uniform, points))
-
-
 def _between(low: float, high: float, share: Array) -> Array:
-    return low * (high / low) ** share
+    return low * jnp.exp(math.log(high / low) * share)

@@ -1,123 +1,113 @@
-"""One descent of the adaptive algorithm, from a fresh sample until it has converged or cannot win."""
+"""The state of one descent, from a fresh sample until a restart, and the context of one of its steps."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jgpso.algorithms.adaptive.model import Tracker
-from jgpso.algorithms.adaptive.outlook import Outlook
-from jgpso.algorithms.adaptive.survey import Survey
 from jgpso.gp.padding import Data
-from jgpso.problems.front import Front, empty_front
 from jgpso.problems.kind import Kind, Outputs
 from jgpso.problems.ranking import Ranking, unsettled
-from jgpso.swarm.particles import Particles, Point, Points, Values, launch
-from jgpso.swarm.scouts import Scouts, no_scouts
-
-ARCHIVE = 4  # times the memory
-_FRONT = 128
+from jgpso.surrogates.local.model import ModelState, View
+from jgpso.surrogates.local.posterior import LocalPosterior
+from jgpso.swarm.particles import Point, Points, Values
 
 
 class Progress(NamedTuple):
-    """What the last near view saw."""
+    """What a restart rule sees. The four from `radius` on are of the last near view, and 1 before the first."""
 
-    radius: Array
-    stride: Array  # the distance from the best point to the GP's minimiser
-    error: Array  # of leave-one-out predictions, in standard deviations of the targets
+    evaluations: Array  # since the last restart
+    stalled: Array  # evaluations since the best value fell
+    guided: Array  # points that were asked for after the first sample
+    lag: Array  # how far the best value lies above that of earlier episodes; -inf in the first
+    radius: Array  # of the neighbourhood, in widths of the box
+    error: Array  # of leave-one-out predictions, in standard deviations of the values, and at most 1
+    stride: Array  # the distance from the centre to the jump's goal
     median_gap: Array  # of the neighbourhood's values over the lowest
 
-
-def progress(outlook: Outlook, stride: Array) -> Progress:
-    near, heights = outlook.near, outlook.warp.of_heights
-    ties = jnp.sum(near.data.mask & (near.data.values[:, 0] == heights.offset[0]))
-    median_gap = jnp.where(2 * ties > near.data.count, 0, heights.spread[0])
-    return Progress(near.radius, stride * near.radius, outlook.error(), median_gap)
-
-
-class Ticket(NamedTuple):
-    """How some points came to be asked for. Other values may arrive before theirs."""
-
-    slots: Array  # their particles
-    scouting: Array
-    scouts_sent: Array
-    best: Point
-    best_value: Array
+    def seeing(self, posterior: LocalPosterior, stride: Array) -> "Progress":
+        near, warp = posterior.near, posterior.warp
+        ties = jnp.sum(near.data.mask & (near.data.values[:, 0] == warp.anchor[0]))
+        median_gap = jnp.where(2 * ties > near.data.count, 0, warp.unit[0])
+        return self._replace(radius=near.radius, error=posterior.error(), stride=stride, median_gap=median_gap)
 
 
 class Episode(NamedTuple):
     kind: Kind
     archive: Data  # its newest evaluations, with a row of outputs for each
-    best: Point  # under noise, by the GP's mean
-    best_value: Array  # the lowest seen; under constraints it is a rank, as are the particles' values
+    best: Point  # that of the lowest value seen
+    best_value: Array  # under constraints it is a rank
+    record: Array  # the best value of earlier episodes
     ranking: Ranking | None
-    front: Front | None
-    idle: Array  # evaluations of the swarm since the best value fell
-    asked: Array  # points that the swarm has asked for
-    particles: Particles
-    scouts: Scouts
-    survey: Survey
+    swarm: Any  # the state of the moves
+    model: ModelState
     progress: Progress
 
     @property
-    def flying(self) -> Array:
-        """Whether the swarm has taken over from sampling."""
-        return self.asked > 0
+    def guided(self) -> Array:
+        """Whether the model has taken over from sampling."""
+        return self.progress.guided > 0
 
     @property
-    def tracker(self) -> Tracker:
-        return self.survey.near
+    def tracker(self) -> Any:
+        """The near view's fit. That of the local GP has `theta` and `failed_fits`."""
+        return self.model.near
 
     def ranks(self, values: Outputs) -> Values:
-        objectives, constraints = self.kind.split(values)
-        if self.ranking is None:
-            return objectives[:, 0]
-        return self.ranking.rank(jnp.hstack([objectives[:, :1], constraints]))
+        """Numbers that order evaluations by the first objective, with the feasible ones first."""
+        rows = self._ranked_columns(values)
+        return rows[:, 0] if self.ranking is None else self.ranking.rank(rows)
 
     def including(self, points: Points, values: Outputs) -> "Episode":
-        rows, held, kind = values.reshape(len(points), -1), self.archive, self.kind
+        held, progress, rows = self.archive, self.progress, values.reshape(len(points), -1)
         archive = Data(jnp.vstack([points, held.points]), jnp.vstack([rows, held.values]), held.count + len(points))
-        episode = self._replace(
-            archive=archive.head(len(held.points)),
-            ranking=self.ranking and self.ranking.seeing(jnp.hstack([rows[:, :1], rows[:, kind.objectives :]])),
-            front=self.front and self.front.including(points, kind.feasible_objectives(rows)),
-        )
+        episode = self._replace(ranking=self.ranking and self.ranking.seeing(self._ranked_columns(rows)))
         ranks = episode.ranks(rows)
-        improved = ranks.min() < self.best_value
+        improved, best_value = ranks.min() < self.best_value, jnp.minimum(ranks.min(), self.best_value)
         return episode._replace(
-            best=jnp.where(improved & ~(kind.noisy & self.flying), points[jnp.argmin(ranks)], self.best),
-            best_value=jnp.minimum(ranks.min(), self.best_value),
-            idle=jnp.where(improved, 0, self.idle),
+            archive=archive.head(len(held.points)),
+            best=jnp.where(improved, points[jnp.argmin(ranks)], self.best),
+            best_value=best_value,
+            progress=progress._replace(
+                evaluations=progress.evaluations + len(points),
+                stalled=jnp.where(improved, 0, progress.stalled + len(points)),
+                lag=jnp.where(jnp.isfinite(self.record), best_value - self.record, -jnp.inf),
+            ),
         )
 
-    def ticket(self, slots: Array, scouting: Array) -> Ticket:
-        return Ticket(slots, scouting, self.scouts.sent, self.best, self.best_value)
-
-    def arrive(self, points: Points, values: Outputs, ticket: Ticket) -> "Episode":
-        """A particle that scouted in vain stays where it was."""
-        episode = self._replace(idle=self.idle + self.flying * len(points)).including(points, values)
-        ranks, swarm = episode.ranks(values), self.particles
-        stays = ticket.scouting & (ranks >= ticket.best_value)
-        moving = jnp.where(stays, len(swarm.x), ticket.slots)  # out of range, so dropped
-        x, seen = swarm.x.at[moving].set(points, mode="drop"), swarm.values.at[moving].set(ranks, mode="drop")
-        as_sent = self.scouts._replace(sent=ticket.scouts_sent)
-        scouts = as_sent.report(ticket.scouting, points, ranks, ticket.best, ticket.best_value)
-        return episode._replace(particles=swarm.arrive(x, seen), scouts=scouts._replace(sent=self.scouts.sent))
+    def _ranked_columns(self, values: Outputs) -> Array:
+        objectives, constraints = self.kind.split(values)
+        return jnp.hstack([objectives[:, :1], constraints])
 
 
-def new_episode(kind: Kind, dim: int, particles: int, capacity: int, survey: Survey) -> Episode:
-    nowhere, one, none = jnp.zeros((particles, dim)), jnp.ones(()), jnp.zeros((), jnp.int32)
+def new_episode(kind: Kind, dim: int, capacity: int, swarm: Any, model: ModelState, record: Array) -> Episode:
+    one, none, never = jnp.ones(()), jnp.zeros((), jnp.int32), jnp.array(jnp.inf, float)
     return Episode(
-        kind=Kind(kind.objectives, kind.constraints, kind.noisy, kind.choices),
-        archive=Data(jnp.zeros((capacity, dim)), jnp.zeros((capacity, kind.outputs)), none),
+        kind=kind.without_numbers(),
+        archive=Data(jnp.zeros((capacity, dim)), jnp.zeros((capacity, kind.width)), none),
         best=kind.rounded(jnp.zeros(dim)),
-        best_value=jnp.array(jnp.inf, float),
+        best_value=never,
+        record=record,
         ranking=unsettled(kind.constraints) if kind.constraints else None,
-        front=empty_front(_FRONT, dim, kind.objectives) if kind.objectives > 1 else None,
-        idle=none,
-        asked=none,
-        particles=launch(nowhere, nowhere, jnp.full(particles, jnp.inf, float)),
-        scouts=no_scouts(dim),
-        survey=survey,
-        progress=Progress(one, one, one, one),
+        swarm=swarm,
+        model=model,
+        progress=Progress(none, none, none, -never, one, one, one, one),
     )
+
+
+class Step(NamedTuple):
+    """What sets one step apart from the others."""
+
+    number: Array
+    view: View
+    slots: Array  # the particles that move: all, or one
+    awaited: Data | None  # points that have been asked for, and have no value yet
+
+
+class Ticket(NamedTuple):
+    """How some points came to be asked for. Other values may arrive before theirs."""
+
+    slots: Array
+    best: Point
+    best_value: Array
+    notes: Any  # of the moves

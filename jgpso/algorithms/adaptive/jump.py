@@ -1,58 +1,74 @@
-"""Searches of the GP along the real axes, from a start whose labels stay. Points are steps away from the centre."""
+"""Searches of the model along the real axes, from a start whose labels stay."""
 
 from collections.abc import Callable
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax.typing import ArrayLike
-from jaxtyping import Array
+from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.acquisition.constrained import minimise_subject_to
-from jgpso.acquisition.search import minimise
-from jgpso.algorithms.adaptive import axes
-from jgpso.algorithms.adaptive.neighbourhood import Neighbourhood
-from jgpso.algorithms.adaptive.outlook import Outlook
+from jgpso.acquisition.search import minimiser
+from jgpso.algorithms.adaptive.episode import Step
+from jgpso.surrogates.local import axes
+from jgpso.surrogates.local.posterior import LocalPosterior
+from jgpso.swarm.particles import Point
+
+_NEAR_REACH, _WIDE_REACH = 1.3, 0.9  # radii
+_MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constraints, in turn
+_CALLS, _FINEST = 25, 1e-13
+_TOLERANCE = 1e-3  # times the square of the model's error; it cannot tell smaller gains
+
+Loss = Callable[[Point], Array]
 
 
-def goal(outlook: Outlook, start: Array, reach: Array, margin: Array) -> Array:
-    """The minimiser of the objective's mean within `reach` radii, where m + `margin` σ ≤ 0 for each constraint."""
-    near = outlook.near
-    if not near.kind.constraints or not len(near.metric.into):
-        return descend(lambda step: outlook.mean(step)[0], near, start, reach, 25, 1e-13)
+class Jump(NamedTuple):
+    """A local minimiser of a loss, in the box, near its start and clear of failed points."""
 
-    spans = near.metric.back * near.radius
-    extents = jnp.linalg.norm(spans, axis=0)  # of a ball of one radius, along each axis
+    key: PRNGKeyArray
+    posterior: LocalPosterior
+    step: Step
+    differentiable: bool
 
-    def lifted(y: Array) -> Array:
-        return axes.with_reals(near.kind, start, y * extents)
+    @property
+    def reach(self) -> Array:
+        return jnp.where(self.step.view.wide, _WIDE_REACH, _NEAR_REACH)
 
-    def outputs(y: Array) -> Array:
-        m, sigma = outlook.mean(lifted(y)), outlook.deviation(lifted(y))
-        return jnp.append(m[0], outlook.excess(m + margin * sigma))
+    def free(self, loss: Loss, start: Point, calls: int = _CALLS, tolerance: Any = None) -> Point:
+        near, lifted = self.posterior.near, self._lifted(start)
+        if not len(near.metric.into):
+            return start
 
-    first, (lower, upper) = axes.reals(near.kind, start) / extents, _walls(near)
-    lower, upper = jnp.maximum(lower / extents, first - reach), jnp.minimum(upper / extents, first + reach)
-    into = extents[:, None] * near.metric.into / near.radius
-    found = lifted(minimise_subject_to(outputs, first, lower, upper, into @ into.T))
-    return jnp.where(near.likely_to_fail(found), start, found)
+        def walled(reals: Array) -> Array:
+            return jnp.where(near.likely_to_fail(lifted(reals)), jnp.inf, loss(lifted(reals)))
 
+        tolerance = _FINEST + _TOLERANCE * self.posterior.error() ** 2 if tolerance is None else tolerance
+        how = {"differentiable": self.differentiable, "within": near.ball(start, self.reach), "tolerance": tolerance}
+        return lifted(minimiser(walled, axes.reals(near.kind, start), self.key, calls, **how))  # type: ignore[arg-type]
 
-def descend(
-    loss: Callable[[Array], Array], near: Neighbourhood, start: Array, reach: ArrayLike, calls: int, tolerance: float
-) -> Array:
-    """A local minimiser of the loss in the box and within `reach` radii, clear of failed points."""
-    if not len(near.metric.into):
-        return start
+    def feasible(self, loss: Loss, start: Point) -> Point:
+        """Where m + k σ ≤ 0 for each constraint, by sequential quadratic programming or else by a penalty."""
+        posterior, near, lifted = self.posterior, self.posterior.near, self._lifted(start)
+        margin = jnp.array(_MARGINS, float)[self.step.number % len(_MARGINS)]
 
-    def walled(reals: Array) -> Array:
-        step = axes.with_reals(near.kind, start, reals)
-        z = near.local(step - start)
-        return jnp.where((z @ z > jnp.square(reach)) | near.likely_to_fail(step), jnp.inf, loss(step))
+        def excess(x: Point) -> Array:
+            m, sigma = posterior.predict(x)
+            return posterior.excess(m + margin * sigma)
 
-    spans = near.metric.back * near.radius / 5
-    found, _ = minimise(walled, axes.reals(near.kind, start), *_walls(near), calls, tolerance, shape=spans.T @ spans)
-    return axes.with_reals(near.kind, start, found)
+        if not (self.differentiable and len(near.metric.into)):
+            return self.free(lambda x: loss(x) + 1e3 * jnp.maximum(excess(x).max(), 0), start)
+        first, into, back = near.ball(start, 1.0)
+        extents = jnp.linalg.norm(back, axis=0)  # of the ball, along each axis
 
+        def outputs(y: Array) -> Array:
+            return jnp.append(loss(lifted(first + y * extents)), excess(lifted(first + y * extents)))
 
-def _walls(near: Neighbourhood) -> tuple[Array, Array]:
-    centre = axes.reals(near.kind, near.centre)
-    return -centre, 1 - centre
+        lower, upper = jnp.maximum(-first / extents, -self.reach), jnp.minimum((1 - first) / extents, self.reach)
+        shape = extents[:, None] * into
+        y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, shape @ shape.T)
+        found = jax.lax.stop_gradient(lifted(first + y * extents))
+        return jnp.where(near.likely_to_fail(found), start, found)
+
+    def _lifted(self, start: Point) -> Callable[[Array], Point]:
+        kind = self.posterior.near.kind
+        return lambda reals: kind.pinned(axes.with_reals(kind, start, reals))

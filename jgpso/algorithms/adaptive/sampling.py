@@ -1,11 +1,11 @@
-"""The points that an episode takes before it has enough for a GP."""
+"""The points that an episode takes before it has enough for a model."""
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jgpso.algorithms.adaptive import axes
 from jgpso.algorithms.adaptive.episode import Episode
 from jgpso.problems.kind import Kind
+from jgpso.surrogates.local import axes
 from jgpso.swarm.particles import Points
 
 _WIDTH = 0.7  # of the box
@@ -23,19 +23,21 @@ def is_done(episode: Episode, size: int) -> Array:
 
 def more(episode: Episode, uniform: Points, size: int) -> Points:
     """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
-    blind, failed = _is_blind(episode), jnp.isinf(episode.archive.values).any()
+    blind, failed = _is_blind(episode), jnp.isinf(episode.archive.values[:, 0]).any()
     anywhere = jnp.where(failed | blind, uniform, central(episode.kind, uniform))
     nearby = episode.best[None] + (uniform - episode.best[None]) / 4
     return jnp.where((episode.archive.count >= size) & jnp.isfinite(episode.best_value) & ~blind, nearby, anywhere)
 
 
 def _finite(episode: Episode) -> Array:
-    return episode.archive.mask & jnp.isfinite(episode.archive.values[:, 0])
+    return episode.archive.mask & jnp.isfinite(episode.archive.values[:, episode.kind.outputs - 1])
 
 
 def _is_blind(episode: Episode) -> Array:
     """Whether a constraint is broken by the same amount at every point, and so tells no way to go."""
     constraints, seen = episode.kind.split(episode.archive.values)[1], _finite(episode)[:, None]
+    if not constraints.size:
+        return jnp.array(False)
     lowest = jnp.min(constraints, axis=0, where=seen, initial=jnp.inf)
     is_level = lowest == jnp.max(constraints, axis=0, where=seen, initial=-jnp.inf)
-    return (is_level & (lowest > 0)).any() & (seen.sum() >= _FEWEST_FINITE) & ~episode.flying
+    return (is_level & (lowest > 0)).any() & (seen.sum() >= _FEWEST_FINITE) & ~episode.guided

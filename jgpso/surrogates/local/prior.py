@@ -3,14 +3,13 @@
 from typing import Any, NamedTuple
 
 import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 from tinygp import kernels
 
-from jgpso.algorithms.adaptive import axes
 from jgpso.gp.kernel import Euclidean, Hyperparameters, Theta, first_theta, hyperparameters
+from jgpso.surrogates.local import axes
 
 
 class Range(NamedTuple):
@@ -63,63 +62,61 @@ class Covariance(kernels.Kernel):
     reals: int = eqx.field(static=True)
 
     def evaluate(self, x: Array, y: Array) -> Array:
-        (z, labels), (w, others) = jnp.split(x, [self.reals]), jnp.split(y, [self.reals])
-        (a, b, c), dot = self.weights.trend, z @ w
-        # As one product of monomials, the terms in b and c cost one matrix product under `vmap`.
-        weights = jnp.concatenate([jnp.full(1 + len(z), b + c), b[None], jnp.full(len(z), c * len(z))])
-        trend = a * (1 + dot) ** 2 + (weights * _monomials(z)) @ _monomials(w)
-        if not len(labels):
+        z, w, (a, b, c) = x[: self.reals], y[: self.reals], self.weights.trend
+        dot = z @ w
+        trend = (1 + dot) * (a * (1 + dot) + b + c) + b * (z @ z) * (w @ w) + c * self.reals * (z**2 @ w**2)
+        if len(x) == self.reals:
             return self.smooth.evaluate(z, w) + trend
-        differing = axes.differ(labels, others)
+        differing = axes.differ(x[self.reals :], y[self.reals :])
         likeness = jnp.exp(-jnp.sum(self.weights.unlike * differing))
         shared = jnp.sum(self.weights.effects * (1 - differing))
         return self.smooth.evaluate(z, w) * likeness + trend + shared * (1 + self.weights.tilt[0] * dot)
 
 
-def _monomials(z: Array) -> Array:
-    return jnp.concatenate([jnp.ones(1), z, (z @ z)[None], z**2])
+class Prior:
+    """The GPs among which a fit chooses. `terms` says which of the trend's three are on."""
 
+    def __init__(self, kernel: kernels.Kernel, terms: tuple[bool, bool, bool], reals: int, choices: int) -> None:
+        self.kernel, self.terms, self.reals = kernel, terms, reals
+        counts = len(first_theta(kernel)) - 1, 1, 1, reals, choices, choices, min(choices, 1)
+        rows = [_RANGES[name] * count for name, count in zip(Parts._fields, counts, strict=True)]
+        ends = np.cumsum([0, *map(len, rows)]).tolist()
+        self._slices = Parts(*map(slice, ends[:-1], ends[1:]))  # type: ignore[arg-type]
+        first, lowest, highest, pace, width = np.array([row for part in rows for row in part], jnp.result_type(float)).T
+        self.ranges = Range(np.log(first), np.log(lowest), np.log(highest), pace, width)  # vectors beside θ
 
-class Prior(NamedTuple):
-    kernel: kernels.Kernel
-    terms: tuple[bool, bool, bool]  # which of the trend's terms are on
-    reals: int
-    choices: int
+    def scales(self, theta: Theta) -> Array:
+        """The logarithms of the stretches of the real axes."""
+        return theta[self._slices.scales]
 
-    def parts(self, theta: Theta) -> Parts:
-        return Parts(*jnp.split(theta, np.cumsum([len(part) for part in self._ranges()])[:-1]))
+    def log_noise(self, theta: Theta) -> Array:
+        """Of the even noise."""
+        return theta[self._slices.noise][1]
 
-    def ranges(self) -> Range:
-        """As vectors beside θ, with the first three as logarithms."""
-        first, lowest, highest, pace, width = np.array([row for part in self._ranges() for row in part]).T
-        return Range(*(jnp.asarray(column, float) for column in (*np.log([first, lowest, highest]), pace, width)))
+    def marking(self, part: str) -> np.ndarray:
+        """Which numbers of θ belong to this part."""
+        marked = np.zeros(len(self.ranges.first), bool)
+        marked[getattr(self._slices, part)] = True
+        return marked
 
     def at(self, theta: Theta, features: Array, doubts: Array) -> Hyperparameters:
         """`doubts` is a factor on each point's even noise."""
-        logs = self.parts(theta)
-        weights = jax.tree.map(jnp.exp, logs)
-        weights = weights._replace(trend=weights.trend * jnp.array(self.terms, float))
-        smooth = hyperparameters(self.kernel, jnp.append(logs.kernel, 0)).kernel
+        numbers = jnp.exp(theta)
+        weights = Parts(*(numbers[part] for part in self._slices))
+        weights = weights._replace(trend=weights.trend * np.array(self.terms, numbers.dtype))
+        smooth = hyperparameters(self.kernel, theta[: len(weights.kernel) + 1]).kernel
         far, even = weights.noise
         noise = even * doubts + far * jnp.sum(features[:, : self.reals] ** 2, axis=1) ** 3
         return Hyperparameters(Covariance(smooth, weights, self.reals), noise)
 
     def confined(self, theta: Theta) -> Theta:
         """Within its ranges, and with scales of mean square 1, so that a radius is about a length in the cube."""
-        parts, ranges = self.parts(theta), self.ranges()
-        scales = parts.scales - jnp.log(jnp.exp(2 * parts.scales).sum() / max(self.reals, 1)) / 2
-        return jnp.clip(jnp.concatenate(parts._replace(scales=scales)), ranges.lowest, ranges.highest)
-
-    def noisier(self, theta: Theta) -> Theta:
-        parts = self.parts(theta)
-        return jnp.concatenate(parts._replace(noise=parts.noise + 3))
+        excess = jnp.log(jnp.exp(2 * self.scales(theta)).sum() / max(self.reals, 1)) / 2
+        theta = jnp.where(self.marking("scales"), theta - excess, theta)
+        return jnp.clip(theta, self.ranges.lowest, self.ranges.highest)
 
     def penalty(self, theta: Theta) -> Array:
         """The negative log prior. The axes' shares of the squared scales are Dirichlet's, so many may be nearly 0."""
-        ranges, shares = self.ranges(), jax.nn.log_softmax(2 * self.parts(theta).scales) if self.reals else jnp.zeros(0)
-        evenness = _EVENNESS / max(self.reals, _EVENNESS)
-        return jnp.sum(((theta - ranges.first) / ranges.width) ** 2) / 2 - evenness * shares.sum()
-
-    def _ranges(self) -> list[list[Range]]:
-        counts = len(first_theta(self.kernel)) - 1, 1, 1, self.reals, self.choices, self.choices, min(self.choices, 1)
-        return [_RANGES[name] * count for name, count in zip(Parts._fields, counts, strict=True)]
+        logs, evenness = 2 * self.scales(theta), _EVENNESS / max(self.reals, _EVENNESS)
+        log_shares = logs.sum() - self.reals * jnp.log(jnp.exp(logs).sum()) if self.reals else 0
+        return jnp.sum(((theta - self.ranges.first) / self.ranges.width) ** 2) / 2 - evenness * log_shares

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jgpso.problems.kind import MAX_LABELS, Kind
+from jgpso.problems.kind import Kind
+from jgpso.support.limits import MAX_LABELS
 
 
 def count_labels(kind: Kind) -> int:
@@ -28,5 +29,12 @@ def with_reals(kind: Kind, points: Array, new: Array) -> Array:
 
 
 def differ(these: Array, those: Array) -> Array:
-    """1 for each pair of labels that are not the same. Their coordinates may have been shifted, and so rounded."""
+    """1 for each pair of labels that are not the same. A label's coordinate may be off by rounding."""
     return (jnp.abs(these - those) > 0.25 / MAX_LABELS).astype(these.dtype)
+
+
+def relabelled(kind: Kind, points: Array, changed: Array, uniform: Array) -> Array:
+    """The points with uniform coordinates for the labels that are to be changed."""
+    if not kind.choices:
+        return points
+    return jnp.where(changed & np.broadcast_to(np.greater(kind.choices, 0), points.shape), uniform, points)

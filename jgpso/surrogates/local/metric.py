@@ -1,0 +1,62 @@
+"""A learned linear map under which a narrow, rotated valley looks round."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+Square = Float[Array, "D D"]
+
+MOST_AXES = 100  # past this a full metric cannot be learned, and each axis has only its scale
+
+
+class Metric(NamedTuple):
+    """A step s in the cube has the length ‖s @ into‖. `back` is the inverse. Vectors stand for diagonal matrices."""
+
+    into: Array
+    back: Array
+
+    @property
+    def is_full(self) -> bool:
+        return self.into.ndim == 2
+
+    def forward(self, steps: Array) -> Array:
+        return _times(steps, self.into)
+
+    def backward(self, z: Array) -> Array:
+        return _times(z, self.back)
+
+    def matrices(self) -> tuple[Square, Square]:
+        return (self.into, self.back) if self.is_full else (jnp.diag(self.into), jnp.diag(self.back))
+
+    def scaled(self, log_scales: Array) -> "Metric":
+        """The same, after a stretch of each of the cube's axes."""
+        scales = jnp.exp(log_scales)
+        if not self.is_full:
+            return Metric(scales * self.into, self.back / scales)
+        return Metric(scales[:, None] * self.into, self.back / scales[None])
+
+    def descended(self, gradient: Square, rate: Array, relaxation: Array) -> "Metric":
+        """One step down a gradient with respect to a linear map of the local coordinates.
+
+        The step keeps volumes, and stretches an axis by at most about e^`rate`. The metric then goes the share
+        `relaxation` of the way back to the cube's own, and has the determinant 1.
+        """
+        identity, symmetric = jnp.eye(len(gradient)), gradient + gradient.T
+        traceless = symmetric - jnp.trace(symmetric) / len(gradient) * identity
+        step = -rate * traceless / (1 + jnp.linalg.norm(traceless) / len(gradient) ** 0.5)
+        root = identity + step / 2 + step @ step / 8  # of the step's exponential, and always positive definite
+        axes, scales, _ = jnp.linalg.svd(self.into @ jnp.where(jnp.isfinite(step.sum()), root @ root, identity))
+        thinnest = jnp.finfo(scales.dtype).eps ** 0.4  # its square must stay clear of rounding
+        logs = jnp.log(jnp.maximum(scales / scales[0], thinnest)) * (1 - relaxation)
+        scales = jnp.exp(logs - logs.mean())[None]
+        return Metric(axes * scales, (axes / scales).T)
+
+
+def plain(dim: int) -> Metric:
+    identity = jnp.eye(dim) if dim <= MOST_AXES else jnp.ones(dim)
+    return Metric(identity, identity)
+
+
+def _times(rows: Array, factor: Array) -> Array:
+    return rows @ factor if factor.ndim == 2 else rows * jnp.broadcast_to(factor, rows.shape)
