@@ -55,7 +55,7 @@ def estimate(kind: Kind, archive: Data, state: State) -> tuple[Estimate, State]:
     as_seen = Estimate(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen + prices)
 
     def turn(number: Array, carry: tuple[Estimate, ModelState]) -> tuple[Estimate, ModelState]:
-        view = View(archive.points[carry[0].recommended(kind)], jnp.array(True), (number % 2 == 0) | several, 0)
+        view = View(archive.points[carry[0].recommended(kind)], jnp.array(True), (number % 2 == 0) | several)
         fitted, posterior = model.update(carry[1], jax.random.key(0), data, view)
         m, sigma = posterior.regression.smoothed(), jax.vmap(posterior.predict)(posterior.near.data.points)[1]
         means, above, below, cautious = (

@@ -101,8 +101,8 @@ class Configured(Algorithm):
     def _check_parts(self, dim: int) -> None:
         if self.acquisition is not None and self.kind.objectives > 1:
             raise ValueError(
-                f"acquisition scores one objective, and the problem has {self.kind.objectives}; got {self.acquisition!r}. "
-                'Leave it out, or make this algorithm the base of "islands"'
+                f"acquisition scores one objective, and the problem has {self.kind.objectives}; "
+                f'got {self.acquisition!r}. Leave it out, or make this algorithm the base of "islands"'
             )
         check_shapes(self.surrogate, self.memory, dim)
         named.check(self.acquisition, dim)

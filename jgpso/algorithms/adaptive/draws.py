@@ -19,6 +19,7 @@ from jgpso.swarm.moves import componentwise
 from jgpso.swarm.particles import Point, Points
 
 _KICKS, _PROBES = (0.12, 1.3), (0.05, 1.5)  # radii
+_TUKEY = 3.21  # gives the variance 1
 _REDRAWN = 0.3  # the share of the wide view's probes that may go anywhere
 _RELABELLINGS, _FROM_CENTRE, _FROM_OTHERS = 256, 0.6, 0.2  # the rest join the centre's labels to other reals
 
@@ -57,7 +58,7 @@ class SwarmDraws:
         move_key, normal_key, probe_key = keys.fork(key, 3)
         (x, v, p, g, h), reals = swarm[:5], len(near.metric.into)
         shape = len(boldness), self.candidates, reals
-        normal = draw.normal(normal_key, shape) / math.sqrt(max(reals, 1))
+        normal = _nearly_normal(normal_key, shape) / math.sqrt(max(reals, 1))
         kicks = self.kick * _between(*_KICKS, boldness)[:, None, None] * normal
 
         influences = (self.phi_p, p), (self.phi_g, g), (self.phi_h, h)
@@ -129,13 +130,19 @@ def relabellings(key: PRNGKeyArray, near: Neighbourhood) -> tuple[Points, Array]
 def _probes(key: PRNGKeyArray, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
     """Steps from g or h, of many sizes. Half of them change every coordinate, and the others as few as one."""
     dim = len(near.centre)
-    uniform = draw.uniform(key, (*normal.shape[:2], 3 + 2 * dim))
+    uniform = jax.lax.optimization_barrier(draw.uniform(key, (*normal.shape[:2], 3 + 2 * dim)))  # or it is drawn often
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
     start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, 1, jnp.minimum(2 * breadth, 1))
     steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(wide & (size > 1 - _REDRAWN), anywhere - start, steps)
     changed = _at_least_one(coins, share)
     return axes.relabelled(near.kind, start + changed * steps, changed, anywhere)
+
+
+def _nearly_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+    """By Tukey's quantile function with λ = 1/4. It needs no logarithm and no cosine, which are slow."""
+    u = draw.uniform(key, shape)
+    return jax.lax.optimization_barrier(_TUKEY * (jnp.sqrt(jnp.sqrt(u)) - jnp.sqrt(jnp.sqrt(1 - u))))
 
 
 def _at_least_one(coins: Array, share: ArrayLike) -> Array:

@@ -27,7 +27,7 @@ _LOWEST_LEVEL = 0.85  # a quantile of the values
 
 @dataclasses.dataclass(frozen=True)
 class Hypervolume:
-    """Each particle in turn takes its best draw and climbs from there. Earlier and awaited points count at their means."""
+    """Each particle in turn climbs from its best draw. Earlier and awaited points count at their means."""
 
     kappa: float
     climbs: bool

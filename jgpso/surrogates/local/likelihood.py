@@ -9,6 +9,7 @@ from jaxtyping import Array
 from jgpso.gp.descent import Iterate
 from jgpso.gp.kernel import Theta
 from jgpso.gp.likelihood import Evidence, shared_evidence, whiten
+from jgpso.gp.padding import batch_max
 from jgpso.surrogates.local.neighbourhood import Neighbourhood
 from jgpso.surrogates.local.noise import Exact
 from jgpso.surrogates.local.prior import Prior
@@ -29,7 +30,10 @@ class Factorised(NamedTuple):
 
 
 class LocalLikelihood(NamedTuple):
-    """Only a `thorough` fit has priors, and moves the scales: at `relevance` times their usual pace."""
+    """Only a `thorough` fit has priors, and moves the scales: at `relevance` times their usual pace.
+
+    A fit that `rests` takes no gradient, which is half of its cost.
+    """
 
     prior: Prior
     noise: Exact
@@ -38,6 +42,7 @@ class LocalLikelihood(NamedTuple):
     candidates: Candidates
     thorough: Array
     relevance: float
+    rests: Array
 
     def at(self, theta: Theta, kept: Iterate) -> Iterate:
         prior, data, last = self.prior, self.near.data, kept.found
@@ -53,12 +58,16 @@ class LocalLikelihood(NamedTuple):
 
         features, to_scales, near = jax.vjp(seen, theta, has_aux=True)
         gram, to_kernel = jax.vjp(lambda theta, features: self._gram(theta, features, doubts), theta, features)
-        whitener = whiten(gram)
+        whitener = whiten(jax.lax.optimization_barrier(gram))  # or XLA would build it in LAPACK's order, slowly
         warps = self.candidates.likeliest(whitener, data.count)
         found, by_gram = shared_evidence(whitener, self.candidates.targets_of(warps), self._say(), data.count)
-        by_kernel, by_features = to_kernel(by_gram)
         price, by_prior = jax.value_and_grad(penalty)(theta)
-        gradient = by_kernel + to_scales(by_features)[0] + by_prior
+
+        def gradients() -> tuple[Theta, Array]:
+            by_kernel, by_features = to_kernel(by_gram())
+            return by_kernel + to_scales(by_features)[0] + by_prior, by_features
+
+        gradient, by_features = jax.lax.cond(batch_max(~self.rests), gradients, lambda: (0 * theta, 0 * features))
         loss = jnp.where(jnp.isfinite(gradient @ gradient), found.loss + price, jnp.nan)
         return Iterate(theta, loss, gradient, Factorised(near, features, doubts, whitener, warps, found, by_features))
 

@@ -100,7 +100,7 @@ def _relabelled(kind: Kind, points: Array, x: Point) -> Array | int:
 
 
 def _is_usable(kind: Kind, archive: Data) -> Array:
-    """A value that recurs far above all others, in every objective, is a penalty: the user's way to say that f failed."""
+    """A value that recurs far above all others, in every objective, is a penalty: a way to say that f failed."""
     objectives, heard = kind.split(archive.values)[0], archive.mask & jnp.isfinite(archive.values[:, kind.outputs - 1])
     finite = heard[:, None] & jnp.isfinite(objectives)
     highest = jnp.where(finite, objectives, -jnp.inf).max(axis=0)

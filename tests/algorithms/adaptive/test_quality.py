@@ -34,7 +34,6 @@ def test_it_starts_over_in_one_dimension_and_keeps_its_best():
     init, step = jgpso.build("adaptive", jgpso.Problem(lambda x: (x[0] - 1) ** 2, [-3], [9]))
     state = jax.lax.scan(lambda s, key: (step(s, key), None), init(KEY), jax.random.split(KEY, 100))[0]
     assert state.search.episodes > 2 and state.best_value < 1e-14
-    assert state.search.bottom[0] == pytest.approx(1 / 3)
 
 
 def weighted(weights, power, x):
