@@ -105,6 +105,8 @@ def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
     space, remarks = Space(problem["bounds"]), []
     if "x0" in given:
         problem["x0"], remarks = _x0(given["x0"], space, entries)
+    if tables.get("objectives") == {} and not problem.get("residuals"):
+        remarks.append("note: [objectives] is empty, so there is one, value, which is minimised")
     command, files = [], []
     if not by_hand:
         command, files = _command(given["command"], entries), templates.read(_texts("templates", given), home)

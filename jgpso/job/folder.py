@@ -93,6 +93,9 @@ class Folder:
     def has_ended(self) -> bool:
         return (self.path / wrapper.STATUS).exists()
 
+    def had_leftovers(self) -> bool:
+        return bool(self._json(wrapper.STATUS).get("leftovers"))
+
     def running_since(self) -> float | None:
         """When its program began, if that still runs on this host. This takes no lock."""
         program = self._program()

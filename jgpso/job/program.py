@@ -4,7 +4,7 @@ import contextlib
 import math
 import shlex
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +16,7 @@ from jgpso.job.file import Job
 from jgpso.job.folder import Ending, Folder, all_in
 from jgpso.job.folders import Folders
 from jgpso.job.health import Fault, Health
+from jgpso.job.messages import counted
 from jgpso.job.signals import Stop
 
 _MOST_STARTS = 3  # of a point whose wrapper is ended by a signal each time
@@ -35,7 +36,7 @@ class Program:
         self._environment, self._stop, self._expected = environment, stop, job.expected
         self._health = Health(self._rerun, folders.last_working(), folders.last_failures())
         self._lock, self._residuals = threading.Lock(), folders.residuals
-        self.restarted = 0  # points whose run was cut short, and that ran again
+        self._restarted = self._with_leftovers = 0  # runs
 
     def __call__(self, /, **variables: Any) -> Any:
         self._raise(self._health.fault())
@@ -50,7 +51,7 @@ class Program:
             self._raise(self._health.fails(folder, ending))
             raise Failed(f"the program {ending.failure}, in {folder.name}")
         self._health.answers(variables, ending)
-        return self._counted(folder, ending.values) if self._expected.residuals else ending.values
+        return self._as_many(folder, ending.values) if self._expected.residuals else ending.values
 
     def before_the_first(self) -> None:
         """An earlier process may have left a check running, or an answer that shows the job file to be wrong."""
@@ -63,6 +64,12 @@ class Program:
     def after_the_last(self) -> None:
         self._raise(self._health.at_the_end())
 
+    def remarks(self) -> Iterator[str]:
+        if self._restarted:
+            yield f"note: {counted(self._restarted, 'run')} had been cut short, and began again"
+        if self._with_leftovers:
+            yield f"note: {counted(self._with_leftovers, 'run')} left processes behind, which were ended"
+
     def excuse_failures(self) -> None:
         """Once it is `Broken` and the journal is closed, so that the points that it spoilt cost no budget."""
         endings = {folder: folder.ending(self._expected) for folder in self._folders.unrecorded()}
@@ -71,7 +78,7 @@ class Program:
             folder.void(self._expected)
         self._folders.take_back(failed)
 
-    def end_leftovers(self) -> None:
+    def end_unclaimed(self) -> None:
         """The programs of earlier processes that no thread has come to."""
         self._end(self._folders.unrecorded())
 
@@ -83,6 +90,8 @@ class Program:
             ending = folder.ending(self._expected)
             kills += bool(starts and ending and ending.was_killed)
             if ending and (not ending.was_killed or kills > 1):
+                with self._lock:
+                    self._with_leftovers += folder.had_leftovers()
                 return ending
             if self._stop.is_set():
                 raise Stopped
@@ -91,7 +100,7 @@ class Program:
             ):
                 self._raise(self._health.declare(Fault(folder, obstacle)), variables)
             with self._lock:
-                self.restarted += folder.path.exists()
+                self._restarted += folder.path.exists()
             files, command = self._job.files_for(variables), self._job.command_for(variables)
             folder.start(variables, files, command, self._environment, self._job.timeout)
             starts += 1
@@ -100,7 +109,7 @@ class Program:
         folder = Folder.numbered(self._checks, max((each.number for each in all_in(self._checks)), default=0) + 1)
         return folder, self._finish(folder, variables)
 
-    def _counted(self, folder: Folder, residuals: np.ndarray) -> Any:
+    def _as_many(self, folder: Folder, residuals: np.ndarray) -> Any:
         """The search would refuse another number too, but on every resume, as the folder would still hold it."""
         if not np.isfinite(residuals).all():
             return math.nan

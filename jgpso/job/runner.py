@@ -9,7 +9,7 @@ from typing import Any
 import jgpso
 from jgpso.job import file, signals, status, store
 from jgpso.job.folders import Folders
-from jgpso.job.messages import counted, say
+from jgpso.job.messages import say
 from jgpso.job.program import Broken, Program, Stopped
 from jgpso.support import checks, limits
 
@@ -34,6 +34,7 @@ def run(path: Path, out: Path, workers: int | None, environment: Mapping[str, st
 
             print(results.write(result, job, folders, out), flush=True)
         if stop.is_set():  # whoever sent the signal may not wait for a model to be fitted
+            print(f"For {store.PAGE}, run: jgpso report {out}")
             return 128 + stop.signal
         with signals.fatal(f"stopped before {store.PAGE} was written; jgpso report {out} writes it"):
             results.write_page(result, out)
@@ -87,7 +88,7 @@ def _search(
         raise
     finally:
         if stop.is_set():
-            program.end_leftovers()
-    if program.restarted:
-        say(f"note: {counted(program.restarted, 'run')} had been cut short, and began again")
+            program.end_unclaimed()
+        for remark in program.remarks():
+            say(remark)
     return result

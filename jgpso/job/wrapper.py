@@ -40,18 +40,18 @@ class _Run:
         if self._is_stopped():  # it may be about to end by itself
             moment = self._seconds() + 2 * SETTLE
             self._watch(lambda: self._seconds() > moment)
-        code, seconds = self._program.poll(), self._seconds()
+        code, seconds, leftovers = self._program.poll(), self._seconds(), False
         if code is None:
             self._end_family()
             if self._is_stopped() and self._handling in ({_IGNORED}, {_FATAL}):  # then our signal cannot lead to a 0
                 code = self._program.poll()
         else:
             time.sleep(min(SETTLE, seconds) if 0 <= code <= 128 else 2 * SETTLE)
-            if _has_leftovers(self._program.pid):
+            if leftovers := _has_leftovers(self._program.pid):
                 self._end_family()
         if self._is_stopped() and (code != 0 or self._may_have_had_a_signal()):
             return None
-        return {"exit": code, "timed_out": code is None, "seconds": round(seconds, 3)}
+        return {"exit": code, "timed_out": code is None, "seconds": round(seconds, 3), "leftovers": leftovers}
 
     def _watch(self, is_over: Callable[[], bool]) -> None:
         while self._program.poll() is None and not is_over():

@@ -69,8 +69,8 @@ def test_a_file_as_people_save_it_is_the_clean_file(text, encoding, written):
 
 
 def test_the_manuals_job_files_are_valid(written):
-    whole, *commands = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/jobs.md").read_text(encoding="utf-8"), re.DOTALL)
-    assert file.read(written(whole)).problem["budget"] == 200
+    whole, fit, *commands = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/jobs.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert file.read(written(whole)).problem["budget"] == 200 and file.read(written(fit)).problem["residuals"]
     assert [file.read(written(text + whole[whole.index("[variables]") :])).command[0] for text in commands] == ["srun"]
 
 
@@ -178,6 +178,8 @@ def test_steps_levels_conditions_guesses_and_defaults(written, tmp_path):
 def test_experiments_by_hand_need_no_command_and_have_no_budget(written):
     job = file.read(written(JOB[JOB.index("[variables]") :]), by_hand=True)
     assert set(job.arguments()) == {"bounds", "objectives", "outcome_constraints"} and not job.remarks
+    (remark,) = file.read(written(JOB.replace('drag = "min"', "")), by_hand=True).remarks
+    assert "[objectives] is empty" in remark
 
 
 @pytest.mark.parametrize(

@@ -161,12 +161,13 @@ def test_a_program_that_prints_nan_works_but_finds_nothing(job):
     assert job.write("echo nan").run() == 1 and len(job.history()) == 8 and job.best()["fun"] is None
 
 
-def test_a_program_that_hangs_or_leaves_children_is_ended_with_them(job, until, is_gone):
+def test_a_program_that_hangs_or_leaves_children_is_ended_with_them(job, until, is_gone, capsys):
     script = """sleep 600 & echo $! >> ../../../pids
     if mkdir ../../../hung; then trap '' TERM; echo $$ >> ../../../pids; exec sleep 600; fi; echo 1"""
     assert job.write(script, "budget = 2\ntimeout = 3\nworkers = 2").run() == 0
     assert job.history()["value"].isna().sum() == (job.out / "journal.jsonl").read_text().count("timed out") == 1
     until(lambda: [is_gone(pid) for pid in job.lines("pids")] == [True] * 3)
+    assert "1 run left processes behind, which were ended" in capsys.readouterr().err
 
 
 HELD_UP = """if [ "${PWD##*/}" -gt 2 ]; then
