@@ -13,7 +13,7 @@ import typer
 from typer import Argument, Option
 
 import jgpso
-from jgpso.job.messages import line, say
+from jgpso.job.messages import counted, line, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -112,16 +112,22 @@ def report(
     algorithm: Annotated[list[str] | None, Option(help="Report only these labels of a study.")] = None,
     problem: Annotated[list[str] | None, Option(help="Report only these labels of a study.")] = None,
     floor: Annotated[float, Option(help="In a study, smaller errors count as equal.")] = _FLOOR,
+    target: Annotated[
+        list[float] | None, Option(help="An error that a study's runs are to reach. [default: 1e4 to 1e-8]")
+    ] = None,
 ) -> int:
     """Write a page that explains a job, a journal or a sheet; or a study's tables and figures."""
     from jgpso.job import page
 
     if job is None and not page.is_for(path):
-        _show(jgpso.report(path, out, reference=reference, algorithms=algorithm, problems=problem, floor=floor))
+        chosen: dict[str, Any] = {"algorithms": algorithm, "problems": problem, "targets": target or None}
+        _show(jgpso.report(path, out, reference=reference, floor=floor, **chosen))
         print(f"Wrote tables and figures to {out or path / 'report'}")
         return 0
-    if reference or algorithm or problem or floor != _FLOOR:
-        raise ValueError(f"--reference, --algorithm, --problem and --floor are for a study, which {path} is not")
+    if reference or algorithm or problem or target or floor != _FLOOR:
+        raise ValueError(
+            f"--reference, --algorithm, --problem, --target and --floor are for a study, which {path} is not"
+        )
     _prepare()
     if job is None:
         result = page.load(path)
@@ -133,6 +139,22 @@ def report(
 
         result = sheets.result(described, path)
     print(f"Wrote {page.write(result, path, out)}")
+    return 0
+
+
+@app.command()
+def export(
+    folder: Annotated[Path, Argument(help="A study's folder.")],
+    out: Annotated[Path, Option(help="It gets a folder for each algorithm.")],
+    format: Annotated[str, Option(help="coco, for cocopp; or ioh, for IOHanalyzer and iohinspector.")] = "coco",
+    algorithm: Annotated[list[str] | None, Option(help="Export only these labels.")] = None,
+    problem: Annotated[list[str] | None, Option(help="Export only these labels.")] = None,
+) -> int:
+    """Write a study's runs in another benchmarking tool's format."""
+    from jgpso.reports import exports
+
+    written = exports.export(folder, out, format, algorithms=algorithm, problems=problem)
+    print(f"Wrote {counted(len(written), 'algorithm')} to {out}")
     return 0
 
 

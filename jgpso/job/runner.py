@@ -55,7 +55,9 @@ def _search(
 ) -> Any:
     """The result, also of a job that was stopped."""
     from jgpso.blackbox import minimize
+    from jgpso.blackbox.storage import known
 
+    known.keep(out, arguments)
     progress = status.Status(job, out, folders)
     try:
         program.before_the_first()

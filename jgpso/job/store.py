@@ -50,7 +50,7 @@ def check(out: Path) -> None:
 
 def _claim(out: Path) -> None:
     """A job empties folders and replaces files, so it takes over none that may be its user's."""
-    for name in (EVALUATIONS, CHECKS, JOURNAL, STATUS, HISTORY, BEST, PAGE):
+    for name in (EVALUATIONS, CHECKS, JOURNAL, records.KNOWN_IN_A_JOB, STATUS, HISTORY, BEST, PAGE):
         if (out / name).exists():
             raise ValueError(f"{out} has no {MARK}, so it is no job's folder, but it holds {name}. Give another --out")
     write(out / MARK, json.dumps({"format": FORMAT, "version": VERSION}).encode() + b"\n")

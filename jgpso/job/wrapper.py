@@ -117,13 +117,20 @@ def _sigterm_handling(pid: int) -> Iterator[str]:
     if sys.platform != "linux":
         yield _CAUGHT
     with contextlib.suppress(OSError):
-        lines = [line.split() for line in Path(f"/proc/{pid}/status").read_bytes().splitlines()]
-        masks = {line[0]: int(line[1], 16) for line in lines if line[0] in (b"SigBlk:", b"SigIgn:", b"SigCgt:")}
-        holding = {name for name, mask in masks.items() if mask >> (signal.SIGTERM - 1) & 1}
-        # A program that has blocked the signal may wait for it in another thread.
-        yield _IGNORED if b"SigIgn:" in holding else _CAUGHT if holding or not masks else _FATAL
+        yield _handling_in(Path(f"/proc/{pid}/status").read_bytes())
         for child in Path(f"/proc/{pid}/task/{pid}/children").read_bytes().split():
             yield from _sigterm_handling(int(child))
+
+
+def _handling_in(status: bytes) -> str:
+    fields = dict(line.partition(b":")[::2] for line in status.splitlines())
+    blocked, ignored, caught = (int(fields.get(name, b"0"), 16) for name in (b"SigBlk", b"SigIgn", b"SigCgt"))
+    # A program that has blocked the signal may wait for it. But a shell blocks all signals whenever it starts a child.
+    is_spawning = blocked.bit_count() > 50 and int(fields.get(b"Threads", b"1")) == 1
+    bit = 1 << signal.SIGTERM - 1
+    if caught & bit or (blocked & bit and not is_spawning) or b"SigCgt" not in fields:
+        return _CAUGHT
+    return _IGNORED if ignored & bit else _FATAL
 
 
 def _has_leftovers(group: int) -> bool:

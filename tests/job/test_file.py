@@ -69,7 +69,9 @@ def test_a_file_as_people_save_it_is_the_clean_file(text, encoding, written):
 
 
 def test_the_manuals_job_files_are_valid(written):
-    whole, fit, *commands = re.findall(r"```toml\n(.*?)```", (ROOT / "docs/jobs.md").read_text(encoding="utf-8"), re.DOTALL)
+    whole, fit, *commands = re.findall(
+        r"```toml\n(.*?)```", (ROOT / "docs/jobs.md").read_text(encoding="utf-8"), re.DOTALL
+    )
     assert file.read(written(whole)).problem["budget"] == 200 and file.read(written(fit)).problem["residuals"]
     assert [file.read(written(text + whole[whole.index("[variables]") :])).command[0] for text in commands] == ["srun"]
 

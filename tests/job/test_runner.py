@@ -267,7 +267,9 @@ def test_known_takes_journals_and_tables_and_a_default_fills_a_new_variable(job,
     (job.home / "measured.csv").write_text("x;y;value\n0,5;2;9\n")
     keys, tables = 'budget = 2\nknown = ["first", "measured.csv"]', "y = { low = 1, high = 3, default = 1.5 }"
     assert job.write("echo 5", keys, tables).run() == 0
-    assert job.best()["params"] == {"x": min(map(float, job.lines("starts")[:3])), "y": 1.5}
+    assert (
+        job.best()["params"] == {"x": min(map(float, job.lines("starts")[:3])), "y": 1.5} == jgpso.load(job.out).params
+    )
     assert capsys.readouterr().err.count("jgpso: note: no argument or template has {y}") == 1
 
 
