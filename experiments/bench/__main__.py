@@ -1,5 +1,6 @@
 """`python -m experiments.bench [GROUP...]`: measure these groups, or all, and write docs/results/speed.md.
 
+`release` stands for the groups that compare with the last release. Their comparisons are printed, and not written.
 Each group runs in a process of its own, on the cores that it names. On a GPU the same rows come out.
 """
 
@@ -16,8 +17,10 @@ from experiments.publish import write
 
 # For each group: its module, and the cores that it may use.
 GROUPS = {
-    "start": ("release", None),
-    "demonstration": ("release", None),
+    "start": ("release", 1),
+    "demonstration": ("release", 1),
+    "command_line": ("release", 1),
+    "program_size": ("release", 1),
     "paper_runs": ("release", 1),
     "adaptive_runs": ("release", 1),
     "overhead": ("release", 1),
@@ -34,9 +37,16 @@ GROUPS = {
     "workers": ("interfaces", None),
     "busy_workers": ("interfaces", None),
     "studies": ("interfaces", None),
+    "outside": ("studies", 1),
+    "reports": ("studies", 1),
     "profile": ("profile", 1),
 }
 STORE = Path("results/bench")
+
+
+def is_wanted(group: str) -> bool:
+    wanted = sys.argv[1:] or GROUPS
+    return group in wanted or ("release" in wanted and GROUPS[group][0] == "release")
 
 
 def measure(group: str, cache: str) -> None:
@@ -48,7 +58,7 @@ def measure(group: str, cache: str) -> None:
     (STORE / f"{group}.json").write_text(rows)
     print(f"{group}, in {processor_time() - started:.0f} s of processor time:")
     for row in json.loads(rows):
-        print("  " + " | ".join(row), flush=True)
+        print("  " + " | ".join(row[:3]), flush=True)
 
 
 if __name__ == "__main__":
@@ -56,11 +66,12 @@ if __name__ == "__main__":
         print(json.dumps(list(getattr(importlib.import_module(f"experiments.bench.{sys.argv[2]}"), sys.argv[3])())))
     else:
         STORE.mkdir(parents=True, exist_ok=True)
-        if unknown := set(sys.argv[1:]) - set(GROUPS):
-            sys.exit(f"unknown groups {', '.join(sorted(unknown))}; choose from {', '.join(GROUPS)}")
+        if unknown := set(sys.argv[1:]) - {*GROUPS, "release"}:
+            sys.exit(f"unknown groups {', '.join(sorted(unknown))}; choose from release, {', '.join(GROUPS)}")
         with tempfile.TemporaryDirectory() as shared:  # a group that times compilation makes a cache of its own
-            for chosen in sys.argv[1:] or GROUPS:
+            for chosen in filter(is_wanted, GROUPS):
                 measure(chosen, shared)
         stored = [path for group in GROUPS if (path := STORE / f"{group}.json").exists()]
         table = pd.DataFrame([Row(*row) for path in stored for row in json.loads(path.read_text())])
+        table = table[table.pop("for_docs")]
         write("speed", ("Speed: the median, and the range over the trials", table, None))

@@ -1,6 +1,5 @@
 """The speed of `run`. Unless a row says otherwise: D = 10, 1000 evaluations, float64, after compilation."""
 
-import dataclasses
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,10 +11,12 @@ from scipy import stats
 import jgpso
 from experiments.bench import references
 from experiments.bench.timing import Row, in_turns, peak_gib, ratio, seconds
-from experiments.peers import calls, optimisers
+from experiments.peers.optimisers import PEERS
 from experiments.peers.suites import plain
 from jgpso import loop
 from jgpso.problems import cec2013, rastrigin
+from jgpso.study.outside import Outside
+from jgpso.study.python_runs import one_run
 from jgpso.support.compiling.program import Program
 
 SEEDS = {"A3": 21, "adaptive": 1}  # the same in most groups, which then share their programs
@@ -44,10 +45,12 @@ def plain_tinygp() -> Iterator[Row]:
 
 
 def lq_cma_es() -> Iterator[Row]:
+    peer = Outside(PEERS["lq-CMA-ES"].search)
+
     def turn(number: int) -> np.ndarray:
-        task, ours = plain.cec2013(number, 10, 1000), ready("adaptive", cec2013(number), SEEDS["adaptive"])
-        calls.run(optimisers.lq_cma_es, dataclasses.replace(task, budget=20), 0)  # imports and compiles
-        return in_turns(lambda: calls.run(optimisers.lq_cma_es, task, 0), ours, trials=1)
+        task, ours = plain.cec2013(number, 10, 1000).task, ready("adaptive", cec2013(number), SEEDS["adaptive"])
+        one_run(peer, task, 20, 1)  # imports and compiles
+        return in_turns(lambda: one_run(peer, task, 1000, 1), ours, trials=1)
 
     slow, fast = np.hstack([turn(number) for number in (2, 6, 10, 14, 18, 22, 26)])
     yield ratio("adaptive against lq-CMA-ES, seven functions", slow, fast)

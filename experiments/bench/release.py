@@ -1,4 +1,4 @@
-"""The present code against release 0.2, which `git archive` takes from the history. Each has its own processes."""
+"""The present code against the last release, which `git archive` takes from the history. Each has its own processes."""
 
 import contextlib
 import io
@@ -7,15 +7,15 @@ import subprocess
 import sys
 import tarfile
 import tempfile
-import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from experiments.bench.timing import Row, processor_time, ratio, spread
 
-COMMIT = "1880edc"
+RELEASE, COMMIT = "release 0.3", "b953db9"
 ROOT = Path(__file__).parents[2]
 
 # A script makes `work`. Then each line of input has it run once, and is answered with the processor time that it took.
@@ -38,6 +38,13 @@ work = lambda: jgpso.minimize(lambda x: np.sum(x**2 - 10 * np.cos(2 * np.pi * (x
 work()
 """
 FIRST_CALL = "import jgpso; jgpso.minimize(lambda x: float((x - 1) @ (x - 1)), [(-5, 5)] * 10, 150)"
+LINES = """
+import jax, jax.numpy as jnp, jgpso.loop
+algorithm, key = jgpso.loop.prepared("adaptive", jgpso.problems.cec2013(1), 1000)[0], jax.random.key(0)
+points = jax.eval_shape(lambda: algorithm.design(key, 10))
+search = jax.eval_shape(lambda points: algorithm.start(key, points, jnp.zeros(len(points))), points)
+print(len(jax.jit(lambda a, s, k: a.ask(s, k)).lower(algorithm, search, key).as_text().splitlines()))
+"""
 
 
 @contextlib.contextmanager
@@ -46,14 +53,15 @@ def trees() -> Iterator[tuple[Path, Path]]:
     archive = subprocess.check_output(["git", "archive", COMMIT, "jgpso"], cwd=ROOT)
     with tempfile.TemporaryDirectory() as old, tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(old, filter="data")
-        subprocess.check_call([sys.executable, "-m", "compileall", "-q", old])  # as an installed package is
+        subprocess.check_call([sys.executable, "-m", "compileall", "-q", old, ROOT / "jgpso"])  # as if installed
         yield Path(old), ROOT
 
 
-def python(tree: Path, home: str, *arguments: str) -> subprocess.Popen:
+def python(tree: Path, home: str, *arguments: str, **more: Any) -> subprocess.Popen:
     """A process that imports jgpso from `tree`, keeps its caches in `home`, and works in a new folder there."""
     variables = os.environ | {"PYTHONPATH": str(tree), "XDG_CACHE_HOME": home}
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    variables.pop("JAX_COMPILATION_CACHE_DIR", None)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True} | more
     return subprocess.Popen([sys.executable, *arguments], env=variables, cwd=tempfile.mkdtemp(dir=home), **pipes)
 
 
@@ -71,54 +79,75 @@ def in_turns(script: str, trials: int) -> np.ndarray:
         return np.array([[turn(process) for process in processes] for _ in range(trials)]).T
 
 
-def runs(name: str, seeds: int, numbers: tuple[int, ...], trials: int) -> Row:
-    old, new = in_turns(RUNS.format(name=name, seeds=seeds, numbers=numbers), trials) / (seeds * len(numbers))
+def compared(measure: str, old: np.ndarray, new: np.ndarray, more: str = "") -> Row:
+    return ratio(f"{measure}: the time over {RELEASE}'s", new, old, more)._replace(for_docs=False)
+
+
+def runs(name: str, seeds: int, numbers: tuple[int, ...]) -> Iterator[Row]:
+    old, new = in_turns(RUNS.format(name=name, seeds=seeds, numbers=numbers), trials=5) / (seeds * len(numbers))
     functions = ", ".join(f"f{number}" for number in numbers)
-    return ratio(f"{name} against release 0.2", old, new, f" a run; {functions}")
+    yield Row(f"a run of {name}", spread(new, " s"), functions)
+    yield compared(f"a run of {name}", old, new)
 
 
 def paper_runs() -> Iterator[Row]:
-    yield runs("A3", 8, (2, 10, 14, 22), trials=5)
-    yield runs("BO", 1, (10,), trials=2)
+    return runs("A3", 8, (2, 10, 14, 22))
 
 
 def adaptive_runs() -> Iterator[Row]:
-    yield runs("adaptive", 1, (2, 10, 14, 22), trials=5)
+    return runs("adaptive", 1, (2, 10, 14, 22))
 
 
 def overhead() -> Iterator[Row]:
-    for budget, trials in ((100, 7), (1000, 3)):
+    for budget, trials in ((100, 5), (1000, 3)):
         old, new = in_turns(MINIMIZE.format(budget=budget), trials) / budget
-        detail = f"{np.median(new) * 1e3:.2f} ms and {np.median(old) * 1e3:.2f} ms an evaluation, f included"
-        yield Row(f"minimize with {budget} evaluations: the time over release 0.2's", spread(new / old, "×"), detail)
+        yield Row(f"an evaluation of {budget} in minimize", spread(new * 1e3, " ms"), "f included")
+        yield compared(f"an evaluation of {budget} in minimize", old, new)
 
 
-def first_and_second(tree: Path, arguments: tuple[str, ...]) -> list[list[float]]:
-    """By the clock and the processor, the seconds of two new processes. The second finds what the first has cached."""
+def one_after_another(tree: Path, arguments: tuple[str, ...], count: int, status: int) -> list[float]:
+    """The processor time of new processes. Each finds what the earlier ones have cached."""
 
-    def once(home: str) -> list[float]:
-        started = np.array([time.perf_counter(), processor_time()])
-        process = python(tree, home, *arguments)
-        process.communicate()
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, process.args)
-        return list([time.perf_counter(), processor_time()] - started)
+    def once(home: str) -> float:
+        started, process = processor_time(), python(tree, home, *arguments, stderr=subprocess.PIPE)
+        errors = process.communicate()[1]
+        if process.returncode != status:
+            raise RuntimeError(f"{process.args} ended with {process.returncode} in {tree}:\n{errors}")
+        return processor_time() - started
 
     with tempfile.TemporaryDirectory() as home:
-        return [once(home) for _ in range(2)]
+        return [once(home) for _ in range(count)]
 
 
-def new_processes(name: str, *arguments: str, trials: int) -> Iterator[Row]:
+def new_processes(names: list[str], *arguments: str, trials: int, status: int = 0) -> Iterator[Row]:
     with trees() as both:
-        by_clock, by_processor = np.array([[first_and_second(t, arguments) for t in both] for _ in range(trials)]).T
-    for which, (old, new), used in zip(("a first", "a later"), by_clock, by_processor, strict=True):
-        more = f" by the clock; {np.median(used[1] / used[0]):.2f}× in processor time"
-        yield ratio(f"{name}, in {which} process: the time over release 0.2's", new, old, more)
+        times = [[one_after_another(tree, arguments, len(names), status) for tree in both] for _ in range(trials)]
+    for name, (old, new) in zip(names, np.transpose(times), strict=True):
+        yield Row(name, spread(new, " s"), "")
+        yield compared(name, old, new)
 
 
 def start() -> Iterator[Row]:
-    return new_processes("import, then minimize with 150 evaluations", "-c", FIRST_CALL, trials=2)
+    names = [f"import, then minimize with 150 evaluations, in a {which} process" for which in ("first", "later")]
+    return new_processes(names, "-c", FIRST_CALL, trials=2)
 
 
 def demonstration() -> Iterator[Row]:
-    return new_processes("make run", "-m", "jgpso", "run", trials=1)
+    return new_processes(["a first make run"], "-m", "jgpso", "run", trials=1)
+
+
+def command_line() -> Iterator[Row]:
+    yield from new_processes(["jgpso --help"], "-m", "jgpso", "--help", trials=3)
+    with tempfile.TemporaryDirectory() as folder:
+        for command, text in (("minimize", "budgett = 10"), ("study", "repeatts = 3")):
+            (file := Path(folder, f"{command}.toml")).write_text(text)
+            arguments = "-m", "jgpso", command, str(file), "--out", "out"
+            yield from new_processes([f"jgpso {command}, refusing a bad file"], *arguments, trials=3, status=2)
+
+
+def program_size() -> Iterator[Row]:
+    with trees() as both, tempfile.TemporaryDirectory() as home:
+        old, new = (int(python(tree, home, "-c", LINES).communicate()[0]) for tree in both)
+    measure = "lines of StableHLO in adaptive's ask"
+    yield Row(measure, str(new), "")
+    yield Row(f"{measure}, over {RELEASE}'s", f"{new / old:.2f}×", f"{new} and {old}", for_docs=False)

@@ -16,6 +16,7 @@ class Row(NamedTuple):
     measure: str
     result: str
     detail: str
+    for_docs: bool = True  # a comparison with the last release is only printed
 
 
 Clock = Callable[[], float]

@@ -15,7 +15,7 @@ import pytest
 
 import jgpso
 from jgpso.algorithms import protocol, table
-from jgpso.support.compiling import background, options, program
+from jgpso.support.compiling import background, garbage, options, program
 from jgpso.support.compiling.background import start as start_in_background
 from jgpso.support.compiling.program import Program
 from jgpso.swarm import moves
@@ -205,6 +205,14 @@ def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_
     jax.config.update("jax_compilation_cache_dir", str(tmp_path))
     design()
     assert theirs.exists() and not entries()
+
+
+def test_the_collector_is_left_as_it_was_whichever_trace_ends_first():
+    usual, first, second = gc.get_threshold(), garbage.collected_rarely(), garbage.collected_rarely()
+    first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
+    assert gc.get_threshold()[0] > usual[0]
+    second.__exit__(None, None, None)
+    assert gc.get_threshold() == usual
 
 
 def test_an_option_that_xla_has_dropped_is_left_out():

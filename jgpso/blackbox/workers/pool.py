@@ -15,7 +15,6 @@ from multiprocessing.connection import Connection
 from typing import Any
 
 import cloudpickle
-import loky.backend
 
 from jgpso.blackbox.workers.processes import kill_family
 from jgpso.blackbox.workers.remote import Carrier, TimedOut, WorkerDied, carried
@@ -105,6 +104,8 @@ class _Worker:
             self._process = None
 
     def _start(self) -> None:
+        import loky.backend  # a run without workers need not wait for it
+
         context = loky.backend.get_context("loky")
         with _starting:
             self._pipe, theirs = context.Pipe()

@@ -9,7 +9,7 @@ import equinox as eqx
 import jax
 from jax.stages import Compiled, Traced
 
-from jgpso.support.compiling import store
+from jgpso.support.compiling import garbage, store
 from jgpso.support.compiling.options import known
 
 
@@ -57,19 +57,10 @@ class Variant:
     def result(self, arrays: Iterable[Any]) -> Any:
         return self._results[0].joined(arrays)
 
-    def traced(self) -> Traced:
-        shapes = [jax.ShapeDtypeStruct(shape, dtype, weak_type=weak) for shape, dtype, weak in self._call.types]
-        return self._jitted.trace(*shapes)
-
     def compiled(self) -> Compiled | None:
         """None if the function closes over a tracer, as an f does under `jax.grad` of a run."""
         with self._lock:
-            if self._compiled is None and _is_closed(traced := self.traced(), len(self._call.types)):
-                lowered = traced.lower()
-                text = lowered.as_text()
-                signature = self._call.types, [type_of(result) for result in traced.jaxpr.out_avals]
-                self._compiled = store.compiled(lowered, text, signature, dict(self._call.options))
-                self.lines = text.count("\n")
+            self._compiled = self._compiled or self._compile()
             return self._compiled
 
     def through_jit(self, arrays: list[Any]) -> list[Any]:
@@ -83,6 +74,17 @@ class Variant:
 
     def compiled_through_jit(self, arrays: list[Any]) -> Compiled:
         return self._with_options.lower(*arrays).compile()
+
+    def _compile(self) -> Compiled | None:
+        types = self._call.types
+        with garbage.collected_rarely():
+            traced = self._jitted.trace(*(jax.ShapeDtypeStruct(s, dtype, weak_type=weak) for s, dtype, weak in types))
+            if not _is_closed(traced, len(types)):
+                return None
+            lowered = traced.lower()
+        text, signature = lowered.as_text(), (types, [type_of(result) for result in traced.jaxpr.out_avals])
+        self.lines = text.count("\n")
+        return store.compiled(lowered, text, signature, dict(self._call.options))
 
     @functools.cached_property
     def _with_options(self) -> Any:

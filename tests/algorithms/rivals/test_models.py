@@ -193,3 +193,14 @@ def test_the_lipschitz_estimate_is_the_steepest_slope(fitted):
     summits = [-optimize.minimize(flatness, start, bounds=[(0, 1)] * 3).fun for start in starts]
     assert estimate > -flatness(starts[0])
     assert estimate == pytest.approx(max(summits), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["BO", "MAES-ExI", "WTA1"])
+def test_a_rivals_next_points_do_not_depend_on_the_values_to_differentiation(name):
+    algorithm, key = jgpso.algorithm(name, particles=3, memory=30).sized(3, 40), jax.random.key(0)
+
+    def asked(values):
+        return algorithm.ask(algorithm.start(key, jnp.asarray(X), values), key)[1].sum()
+
+    # No factorisation is left in the gradient, so none can fail there.
+    assert "lapack" not in jax.jit(jax.grad(asked)).lower(Y).as_text()
