@@ -8,6 +8,7 @@ from jaxtyping import Array, Float, Int
 
 from jgpso.recommend.budgeted import Budgeted
 from jgpso.recommend.recorder import Advance, Batch, Kept, Recorder
+from jgpso.recommend.rule import best_row
 from jgpso.swarm.particles import Values
 
 
@@ -71,16 +72,18 @@ class Best(Recorder):
 
 
 class BestFeasible(Best):
-    """Until a point is feasible, `best_x` is the one whose largest violation is least. The ledger is that violation."""
+    """Until a point is feasible, `best_x` is the least infeasible. The ledger is its value and largest violation."""
 
     def blank(self, first: Batch) -> State:
-        return super().blank(first)._replace(search=Kept(None, jnp.array(jnp.inf, float)))
+        return super().blank(first)._replace(search=Kept(None, jnp.full(2, jnp.inf, float)))
 
     def recorded(self, state: State, batch: Batch, search: Any) -> State:
-        violations, least = self.problem.kind.split(batch.values)[1].max(axis=1), state.search.ledger
-        after = super().recorded(state, batch, Kept(search, jnp.minimum(violations.min(), least)))
-        closer = jnp.isinf(after.best_value) & (violations.min() < least)
-        return after._replace(best_x=jnp.where(closer, batch.xs[jnp.argmin(violations)], after.best_x))
+        objectives, constraints = self.problem.kind.split(batch.values)
+        rows = jnp.vstack([state.search.ledger, jnp.column_stack([objectives, constraints.max(axis=1, initial=0)])])
+        best = best_row(*rows.T)
+        best_x, (value, violation) = jnp.vstack([state.best_x, batch.xs])[best], rows[best]
+        evaluations = state.evaluations + len(batch.xs)
+        return State(best_x, jnp.where(violation == 0, value, jnp.inf), evaluations, Kept(search, rows[best]))
 
     def counted(self, batch: Batch) -> Values:
         return self.problem.kind.feasible_objectives(batch.values)[:, 0]
