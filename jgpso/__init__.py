@@ -30,6 +30,7 @@ __all__ = [
     "algorithm_names",
     "belief",
     "build",
+    "export",
     "history",
     "load",
     "load_runs",

@@ -26,6 +26,7 @@ from .recommend.best import State as State
 from .recommend.fronts import FrontRuns as FrontRuns
 from .recommend.fronts import FrontState as FrontState
 from .recommend.tracing import Trace as Trace
+from .reports.exports import export as export
 from .reports.landscape import plot_belief as plot_belief
 from .reports.landscape import plot_swarm as plot_swarm
 from .reports.reporting import report as report
