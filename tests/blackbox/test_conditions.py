@@ -2,6 +2,8 @@
 
 import itertools
 import pickle
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -187,3 +189,30 @@ def test_a_small_space_under_constraints_is_exhausted():
     calls, limit = [], LinearConstraint([[1, 0, 0, 0], [0, 0, 0, 1]], ub=3)
     jgpso.minimize(lambda **x: calls.append(x) or 0, NESTED, 50, algorithm=SWARM, constraints=limit)
     assert in_any_order(calls) == in_any_order(x for x in ITS_POINTS if max(x.get("k", 0), x.get("degree", 0)) <= 3)
+
+
+@pytest.mark.parametrize("keywords", [{}, {"objectives": 2}, {"residuals": True}])
+def test_every_kind_of_variable_survives_a_journal_and_a_table(keywords, tmp_path):
+    bounds, calls = NESTED | {"heat": Real(0, 1, step=0.1)}, []
+
+    def f(heat, **x):
+        calls.append(x)
+        return [heat, 0.5 - heat + len(x) / 10] if keywords else heat
+
+    def run(budget, **more):
+        return jgpso.minimize(f, bounds, budget, algorithm=SWARM, **keywords, **more)
+
+    first, resumed = (run(budget, checkpoint=tmp_path / "journal") for budget in (16, 24))
+    assert len(calls) == 24 and resumed.xs[:16].tobytes() == first.xs.tobytes()
+    table = jgpso.history(resumed)
+    assert table["k"].isna().tolist() == ["k" not in x for x in calls]
+    rest = run(99, known=tmp_path / "journal" if "residuals" in keywords else table)
+    assert len({x.tobytes() for x in np.vstack([resumed.xs, rest.xs])}) == len(calls) == 8 * 11
+
+
+def test_the_manuals_example_finds_its_optimum():
+    names = {}
+    page = (Path(__file__).parents[2] / "docs" / "variables.md").read_text(encoding="utf-8")
+    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    assert names["result"].params.keys() == {"heat", "batch", "model", "C"} and names["result"].fun < 0.1
+    assert Space(names["nested"]).conditions[-1] == (6, 5, (1,))

@@ -98,7 +98,11 @@ def test_a_value_off_the_grid_is_refused_unless_it_is_an_earlier_evaluation(vari
 
 
 def test_a_number_between_two_levels_lies_between_them_in_the_cube():
-    assert Space([Levels([1, 10, 100, 1000])]).to_unit(np.array([55.0])).item() == 0.5
+    rng = np.random.default_rng(0)
+    levels = [np.sort(rng.normal(size=count)) for count in range(2, 20)]
+    xs = np.column_stack([np.append(rng.uniform(each[0], each[-1], 30), each[[0, -1]]) for each in levels])
+    ranks = [(np.interp(x, each, range(len(each))) + 0.5) / len(each) for x, each in zip(xs.T, levels, strict=True)]
+    np.testing.assert_allclose(Space([Levels(each) for each in levels]).to_unit(xs).T, ranks)
 
 
 @pytest.mark.parametrize(

@@ -212,3 +212,17 @@ def test_more_than_rounding_is_refused(variable, given):
 
 def test_scipys_bounds_get_no_warning():
     assert Space(optimize.Bounds([0, 1], [5, 6])).high.tolist() == [5, 6]
+
+
+def test_a_label_that_a_csv_file_has_made_a_number_is_found_or_refused_but_never_mistaken():
+    space = Space({"version": Choice(["007", "1.10", "1.1", "2.50"])})
+    assert points.read(space, "xs", pd.read_csv(io.StringIO("version\n007\n2.50"))).ravel().tolist() == [0, 3]
+    with pytest.raises(ValueError, match=r"xs has 1\.1 for variable 'version'"):
+        points.read(space, "xs", pd.read_csv(io.StringIO("version\n1.10")))
+
+
+def test_a_label_with_a_nul_stays_itself(tmp_path):
+    bounds = {"label": Choice(["a", "a\0", "a\0b"])}
+    for _ in range(2):  # the second run replays the journal
+        result = jgpso.minimize(lambda label: -len(label), bounds, algorithm=SWARM, checkpoint=tmp_path / "journal")
+        assert result.params == {"label": "a\0b"} and sorted(jgpso.history(result)["label"]) == ["a", "a\0", "a\0b"]

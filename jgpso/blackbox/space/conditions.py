@@ -22,21 +22,26 @@ class Conditions:
         names, positions = names or [], {name: i for i, name in enumerate(names or [])}
         self.needs = [_stated(names[i], v, positions, variables) if v.when else {} for i, v in enumerate(variables)]
         self.order = _ordered(names, self.needs)
-        alike: dict[Any, list[int]] = {}
-        for i in (i for i in self.order if self.needs[i]):
+        for i in self.order:
             self.needs[i] = _inherited(names, i, self.needs)
-            alike.setdefault(frozenset(self.needs[i].items()), []).append(i)
-        # Variables with the same needs are decided together.
-        self._groups = [([(j, np.array(list(labels))) for j, labels in needs], group) for needs, group in alike.items()]
+        # A row for each need of each dependant, and a column for each label. The last column stands for no label.
+        self._dependants = [i for i, needs in enumerate(self.needs) if needs]
+        rows = [need for i in self._dependants for need in self.needs[i].items()]
+        self._first_rows = np.cumsum([0, *(len(self.needs[i]) for i in self._dependants)])[:-1]
+        self._choices = np.array([choice for choice, _ in rows], int)
+        self._will_do = np.zeros((len(rows), max((max(labels) for _, labels in rows), default=0) + 2), bool)
+        for row, (_, labels) in enumerate(rows):
+            self._will_do[row, list(labels)] = True
 
     def __bool__(self) -> bool:
-        return bool(self._groups)
+        return bool(self._dependants)
 
     def active(self, xs: np.ndarray) -> np.ndarray:
         active = np.ones(xs.shape, bool)
-        for needs, group in self._groups:
-            met = np.all([(xs[..., choice, None] == labels).any(axis=-1) for choice, labels in needs], axis=0)
-            active[..., group] = met[..., None]
+        if self:
+            (rows, columns), labels = self._will_do.shape, xs[..., self._choices]
+            met = self._will_do[np.arange(rows), np.where((labels >= 0) & (labels < columns), labels, -1).astype(int)]
+            active[..., self._dependants] = np.logical_and.reduceat(met, self._first_rows, axis=-1)
         return active
 
 

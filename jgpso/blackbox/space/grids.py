@@ -23,11 +23,11 @@ class Grids:
         # As Python's integers, whose quotient is rounded once: three steps of 0.1 are then 0.3.
         self._start, self._stride, self._scale = np.array([_in_integers(v) for v in stepped], object).reshape(-1, 3).T
         self._last_index = np.array([_last_index(v) for v in stepped], float)
-        columns: dict[tuple[float, ...], list[int]] = {}
-        for i, variable in enumerate(variables):
-            if isinstance(variable, Levels):
-                columns.setdefault(variable.values, []).append(i)
-        self._levels = [(np.array(values, float), shared) for values, shared in columns.items()]
+        self._listed = [i for i, variable in enumerate(variables) if isinstance(variable, Levels)]
+        levels = [variable.values for variable in variables if isinstance(variable, Levels)]
+        # All levels in one array, in which each variable has a stretch.
+        self._levels, counts = np.concatenate([[], *levels]), np.array([len(values) for values in levels], int)
+        self._firsts, self._lasts = np.cumsum(counts) - counts, np.cumsum(counts) - 1
 
     def tops(self, high: np.ndarray) -> np.ndarray:
         """The last value of each variable, which is below `high` where a step does not divide the range."""
@@ -40,10 +40,11 @@ class Grids:
         coordinates = np.array(xs, float)
         if self._stepped:
             coordinates[..., self._stepped] = (xs[..., self._stepped] / 2 - self._low / 2) / self._step * 2
-        for values, columns in self._levels:
-            below = np.clip(np.searchsorted(values, xs[..., columns], "right") - 1, 0, max(len(values) - 2, 0))
-            gaps = np.diff(values / 2) if len(values) > 1 else np.ones(1)
-            coordinates[..., columns] = below + (xs[..., columns] / 2 - values[below] / 2) / gaps[below]
+        if self._listed:
+            below = self._level_below(numbers := xs[..., self._listed])
+            lower, upper = self._levels[below] / 2, self._levels[np.minimum(below + 1, self._lasts)] / 2
+            between = (numbers / 2 - lower) / np.where(upper > lower, upper - lower, 1)
+            coordinates[..., self._listed] = below - self._firsts + between
         return coordinates
 
     def values(self, coordinates: np.ndarray) -> np.ndarray:
@@ -53,9 +54,18 @@ class Grids:
             index = np.clip(np.round(xs[..., self._stepped]), 0, self._last_index)
             numerators = self._start + self._stride * index.astype(int).astype(object)
             xs[..., self._stepped] = np.where(index == self._last_index, self._top, numerators / self._scale)
-        for values, columns in self._levels:
-            xs[..., columns] = values[np.clip(np.round(xs[..., columns]), 0, len(values) - 1).astype(int)]
+        if self._listed:
+            index = np.clip(np.round(xs[..., self._listed]), 0, self._lasts - self._firsts)
+            xs[..., self._listed] = self._levels[self._firsts + index.astype(int)]
         return xs
+
+    def _level_below(self, numbers: np.ndarray) -> np.ndarray:
+        """The lower end of the nearest gap between two levels, by bisection for all variables at once."""
+        below, highest = self._firsts + np.zeros(numbers.shape, int), np.maximum(self._lasts - 1, self._firsts)
+        for power in reversed(range(int((highest - self._firsts).max()).bit_length())):
+            further = np.minimum(below + 2**power, highest)
+            below = np.where(self._levels[further] <= numbers, further, below)
+        return below
 
 
 def _meant(number: float | None) -> Fraction:
