@@ -23,7 +23,9 @@ def sampler(task: CountedTask, budget: int, seed: int) -> np.ndarray | None:
 
 
 def entry(label: str, **settings: Any) -> dict[str, Any]:
-    """`settings` are adaptive's, or those of the algorithm that their `name` gives."""
+    """`settings` are adaptive's, or those of the algorithm that the label or their `name` gives."""
     if label == ASYNCHRONOUS:
         return {"name": Outside(asynchronous, **settings), "label": label}
-    return {"name": Outside(sampler) if label == SAMPLER else "adaptive", "label": label} | settings
+    if label == SAMPLER:
+        return {"name": Outside(sampler, **settings), "label": label}
+    return {"name": label if label in jgpso.algorithm_names() else "adaptive", "label": label} | settings

@@ -8,6 +8,7 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
+from jgpso.blackbox.evaluations import as_residuals
 from jgpso.blackbox.workers import objective
 from jgpso.study.task import Function, Task
 
@@ -82,13 +83,13 @@ class CountedTask:
         self.seed = seed
         self.x0 = None if task.x0 is None else task.x0.copy()
         self._task, self._function, self._budget, self._space = task, function, budget, space
-        self._is_fit, self._skips = bool(task.keywords.get("residuals")), task.skips_errors
+        self._is_fit, self._skips = outputs.residuals, task.skips_errors
         self._discrete, self._plain = space.is_discrete.any(), outputs.plain
         self._failed, self._lock = np.full(len(outputs.names), np.nan), threading.Lock()
         self._xs: list[np.ndarray] = []
         self._rows: list[np.ndarray] = []
         self._changes: collections.Counter[str] = collections.Counter()
-        self._residuals_shape: tuple[int, ...] = (1,)
+        self._residual_count: int | None = None
 
     @property
     def left(self) -> int:
@@ -108,11 +109,14 @@ class CountedTask:
         return values if len(values) > 1 else values.item()
 
     def residuals(self, x: Any) -> np.ndarray:
-        """A fit's residuals as a vector, for a search that can use them. It counts as a call of `f`."""
+        """A fit's residuals as a vector, for a search that can use them. It counts as a call of `f`.
+
+        They are NaN at a failed point.
+        """
         if not self._is_fit:
             raise TypeError("task.residuals is for a problem with residuals; this one has only task.f")
         _, residuals = self._evaluated(x)
-        return np.full(self._residuals_shape, np.nan) if residuals is None else residuals
+        return np.full(self._residual_count or 1, np.nan) if residuals is None else residuals
 
     def from_unit(self, u: Any) -> np.ndarray:
         """The vector that a point of the unit cube stands for, on each variable's own scale and grid."""
@@ -172,11 +176,18 @@ class CountedTask:
                 raise
             return self._failed, None
         residuals = None
-        if self._is_fit and (residuals := np.array(returned, float).reshape(-1)).size:
-            returned = np.einsum("i,i", residuals, residuals)
-            if np.isfinite(returned):
-                self._residuals_shape = residuals.shape
-            else:
-                residuals = None
+        if self._is_fit:
+            returned, residuals = self._sum_of_squares(returned)
         self._rows[place] = objective.row(returned, self._task.spec.outputs.names)
         return self._rows[place], residuals
+
+    def _sum_of_squares(self, returned: Any) -> tuple[float, np.ndarray | None]:
+        if (array := as_residuals(returned)) is None:
+            raise TypeError(f"f must return an array of real residuals; it returned {returned!r:.200}")
+        residuals = array.reshape(-1)
+        if not np.isfinite(total := np.einsum("i,i", residuals, residuals)):
+            return total, None
+        if self._residual_count not in (None, len(residuals)):
+            raise ValueError(f"f must give one number of residuals; got {len(residuals)}, after {self._residual_count}")
+        self._residual_count = len(residuals)
+        return total, residuals

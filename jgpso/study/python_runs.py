@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jgpso.algorithms.base import Algorithm
+from jgpso.blackbox.engine.results import INFEASIBLE, NOTHING_FINITE
 from jgpso.blackbox.minimize import minimize
 from jgpso.study.outside import BudgetSpent, CountedTask, Outside
 from jgpso.study.task import Function, Task
@@ -63,7 +64,7 @@ def _minimised(algorithm: Algorithm, task: Task, function: Function, budget: int
     run = Run(result.xs, outputs.standard(rows))
     if not task.spec.noise:
         return run
-    found = slice(None if result.success else 0)
+    found = slice(0 if result.status in (NOTHING_FINITE, INFEASIBLE) else None)
     estimate = np.reshape(result.fun, (-1, outputs.objectives)) * outputs.signs
     return run._replace(recommended=result.x.reshape(-1, task.dim)[found], estimate=estimate[found])
 

@@ -21,6 +21,7 @@ _CHANGES = {
     outside.FORBIDDEN: "points broke a cheap constraint, and count as failed evaluations",
     scoring.UNRECOMMENDED: "noisy runs returned no point, and are scored at the one with the lowest value seen",
     scoring.BIASED: "noisy runs are scored by the values that they saw, which are biased low; give the problem a truth",
+    scoring.UNCHECKED: "runs were scored by a truth that returns no constraints, so those count as met",
     _IN_FLOAT32: "cells ran in float32, since the device lacks float64",
 }
 

@@ -11,7 +11,7 @@ from jgpso.study.python_runs import Run
 from jgpso.study.store import Outcome, Record
 from jgpso.study.task import Task
 
-UNRECOMMENDED, BIASED = "unrecommended", "biased"
+UNRECOMMENDED, BIASED, UNCHECKED = "unrecommended", "biased", "unchecked"
 _STAGES = 25  # of a run at which its front is kept
 
 Found = tuple[np.ndarray, np.ndarray]  # points, and their objectives
@@ -46,6 +46,7 @@ class _Judge:
         self._task, self._run, self._noisy = task, run, bool(task.spec.noise)
         self._seen = self._feasible_objectives(run.values)
         self._truths: dict[bytes, np.ndarray] = {}
+        self._unchecked = False
 
     def curve(self, budget: int) -> np.ndarray:
         """For one objective."""
@@ -75,6 +76,7 @@ class _Judge:
 
     def changes(self) -> collections.Counter[str]:
         run, counts = self._run, collections.Counter(self._run.changes)
+        counts[UNCHECKED] = int(self._unchecked)
         if self._noisy and run.estimate is None:
             counts[BIASED] = int(self._task.truth is None)
             counts[UNRECOMMENDED] = int(run.recommended is None and not counts[BIASED])
@@ -101,6 +103,7 @@ class _Judge:
             return self._feasible_objectives(outputs.standard(row[None]))[0]
         if (row := objective.as_row(returned, outputs.names[: outputs.objectives])) is None:
             raise TypeError(f"truth must return what f does, or the objectives alone; it returned {returned!r:.200}")
+        self._unchecked = True
         return np.where(np.isfinite(row).all(), row * outputs.signs, np.inf)
 
     def _feasible_objectives(self, values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,6 @@
 """The entries of a study's `problems`, made into labelled problems."""
 
+import dataclasses
 import functools
 import inspect
 from collections.abc import Callable, Iterator
@@ -53,7 +54,9 @@ class Subject(NamedTuple):
     def searched(self) -> tuple[Kind, int]:
         """The kind of problem and the dimension that an algorithm gets."""
         if isinstance(problem := self.problem, Task):
-            return problem.spec.kind(with_cheap=True), problem.spec.region.cube.dim
+            spec = problem.spec  # how many residuals a fit has shows only once f is called
+            kind = dataclasses.replace(spec.kind(with_cheap=True), residuals=int(spec.outputs.residuals))
+            return kind, spec.region.cube.dim
         return problem.kind, problem.dim
 
     def record(self) -> dict[str, Any]:

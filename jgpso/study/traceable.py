@@ -3,7 +3,7 @@
 import functools
 import itertools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
@@ -48,18 +48,35 @@ def _residuals(problem: Problem, x: Any, key: Any) -> Any:
     return problem.row(x)[1:]
 
 
+class _Whole(NamedTuple):
+    """An integer array without axes, in a form that can be hashed."""
+
+    value: int
+    dtype: np.dtype
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _evaluate(what: Callable[..., Any], skeleton: Any, arrays: list[Any], x: Any, draw: Any) -> Any:
-    others, structure = skeleton
+    constants, structure = skeleton
+    others = [np.asarray(*each) if isinstance(each, _Whole) else each for each in constants]
     leaves = [other if array is None else array for array, other in zip(arrays, others, strict=True)]
     return what(jax.tree.unflatten(structure, leaves), x, jax.random.fold_in(jax.random.key(draw[0]), draw[1]))
 
 
 def _arguments(what: Callable[..., Any], problem: Problem) -> tuple[Any, ...]:
-    """Arrays are arguments, so that problems which differ only in them share a program."""
+    """Arrays are arguments, so that a function's instances share a program.
+
+    Whole numbers are constants: a suite's program, which switches between its functions, takes ten times as long.
+    """
     leaves, structure = jax.tree.flatten(problem)
-    arrays, others = eqx.partition(leaves, eqx.is_array)
-    return what, (tuple(others), structure), arrays, np.zeros(problem.dim), np.zeros(2, np.uint32)
+    leaves = [_Whole(leaf.item(), leaf.dtype) if _is_whole(leaf) else leaf for leaf in leaves]
+    arrays = [leaf if eqx.is_array(leaf) else None for leaf in leaves]
+    constants = tuple(None if eqx.is_array(leaf) else leaf for leaf in leaves)
+    return what, (constants, structure), arrays, np.zeros(problem.dim), np.zeros(2, np.uint32)
+
+
+def _is_whole(leaf: Any) -> bool:
+    return eqx.is_array(leaf) and leaf.ndim == 0 and jax.dtypes.issubdtype(leaf.dtype, np.integer)
 
 
 def _compiled(what: Callable[..., Any], problem: Problem) -> Function:

@@ -3,7 +3,9 @@
 import contextlib
 import pickle
 import re
+import shutil
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -19,18 +21,7 @@ from jgpso.study.python_runs import run_seed
 from jgpso.study.store import Folder
 
 BOX = [(-1, 2), (-1, 2)]
-MODULE = """
-import numpy as np
-from jgpso import Outside, Task
-
-def sample(task, budget, seed, share=1.0):
-    rng = np.random.default_rng(seed)
-    while True:
-        task.f(share * rng.uniform(task.lower, task.upper))
-
-peer = Outside(sample)
-task = Task(lambda a, b: a * a + b, {"a": (-1, 1), "b": (0, 1)}, optimum=0)
-"""
+SAMPLE = Path(__file__).parents[1] / "data" / "study-outside"
 
 
 def bowl(x):
@@ -124,6 +115,24 @@ def test_what_is_done_to_a_searchs_points_is_counted(tmp_path):
     assert all(re.match(pattern, str(each.message)) for pattern, each in zip(expected, said, strict=True))
 
 
+def test_a_search_meets_steps_levels_and_conditions_as_minimize_does(tmp_path):
+    bounds = {"heat": jgpso.Real(0, 1, step=0.1), "batch": jgpso.Levels([8, 64]), "model": jgpso.Choice(["a", "b"])}
+    calls, bounds["c"] = [], jgpso.Real(1, 9, when={"model": ["b"]})
+    task = Task(lambda **x: calls.append(x) or -len(x), bounds)
+    with pytest.warns(UserWarning, match="1 points lay between"):
+        found = cell(tmp_path / "a", visiting([0.1 + 0.2, 8, 0, 5], [0.26, 60, 0, np.nan]), task)
+    assert calls == [{"heat": 0.3, "batch": 8, "model": "a"}, {"heat": 0.3, "batch": 64, "model": "a"}]
+    np.testing.assert_array_equal(found["best_x"], [[0.3, 8, 0, np.nan]])
+    assert cell(tmp_path / "b", "SPSO", task, budget=50)["best"] == -4
+
+
+def test_an_algorithm_on_a_noisy_task_is_scored_by_the_truth_at_its_result(tmp_path):
+    task = Task(bowl, BOX, x0=[1, 1], spread=0.05).with_noise(0.3)
+    found, seed = cell(tmp_path, "SPSO", task, budget=60), run_seed(0, 0)
+    expected = jgpso.minimize(task.for_run(seed), BOX, 60, seed, algorithm="SPSO", noise=True, x0=[1, 1], spread=0.05)
+    assert found["best"] == bowl(expected.x) != expected.fun and found["curve"][0, 0] == 2
+
+
 @pytest.mark.parametrize(
     ("search", "message"),
     [
@@ -146,6 +155,9 @@ def test_under_noise_the_truth_at_the_recommended_point_counts(tmp_path):
     assert cell(tmp_path / "a", visiting(*points, returned=[0, 0.5]), task)["curve"].tolist() == [[1, 1, 0.25, 0.25]]
     with pytest.warns(UserWarning, match="1 noisy runs returned no point"):
         assert cell(tmp_path / "b", visiting(*points), task)["best"] == 4
+    limited = Task(lambda x: [0, -1], BOX, noise=True, outcome_constraints=1, truth=bowl)
+    with pytest.warns(UserWarning, match="1 runs were scored by a truth that returns no constraints"):
+        assert cell(tmp_path / "d", visiting([1, 1], returned=[1, 0]), limited)["best"] == 1
     draws = iter([1, -7, 2])
     search = visiting([0, 0], [1, 1], [0, 0], returned=optimize.OptimizeResult(x=[0, 0]))
     with pytest.warns(UserWarning, match="biased low"):
@@ -184,6 +196,7 @@ def test_a_fit_gives_its_sum_of_squares_or_its_residuals(fit, tmp_path):
 
     curve = cell(tmp_path / "a", Outside(search), fit(), budget=30)["curve"][0]
     assert curve[0] == 2.5 and curve[-1] < 1e-12
+    assert cell(tmp_path / "c", visiting([1, 1]), fit())["best"] == 2.5
     found = cell(tmp_path / "b", "SPSO", fit(), budget=60)
     assert found["best"][0] == pytest.approx(5 * bowl(found["best_x"][0] - 0.5))
 
@@ -204,19 +217,27 @@ def test_a_problem_with_a_callback_runs_in_float64_and_its_failure_shows_the_cau
     assert failure.endswith("RuntimeError: no licence") and "Traceback" not in failure
 
 
-def test_a_file_names_both_and_they_sweep_resume_and_run_on_workers(tmp_path):
-    (tmp_path / "mine.py").write_text(MODULE)
-    text = 'algorithms = ["SPSO", { name = "mine:peer", share = [0.5, 1] }]\nproblems = ["mine:task", "ackley"]\n'
-    (path := tmp_path / "study.toml").write_text(text + "dim = 2\nbudget_per_variable = 50\nrepeats = 3")
-    assert jgpso.run_study(path, tmp_path / "here") == jgpso.run_study(path, tmp_path / "far", workers=1) == (6, 0, [])
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_a_file_names_both_and_they_sweep_resume_and_run_on_dask(tmp_path):
+    from distributed import LocalCluster
+
+    path = Path(shutil.copytree(SAMPLE, tmp_path / "stored")) / "study.toml"
+    assert jgpso.run_study(path, tmp_path / "here") == (6, 0, [])
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        assert jgpso.run_study(path, tmp_path / "far", scheduler=cluster.scheduler_address) == (6, 0, [])
     here, far = (jgpso.load_runs(tmp_path / name).drop(columns="seconds") for name in ("here", "far"))
     pd.testing.assert_frame_equal(here, far, check_exact=True)
     assert here["algorithm"].unique().tolist() == ["SPSO", "mine:peer share=0.5", "mine:peer share=1"]
     assert Folder(tmp_path / "here").records()[1]["algorithm_settings"] == {"share": 0.5}
-    assert jgpso.run_study(path, tmp_path / "here") == (0, 6, [])
-    (tmp_path / "mine.py").write_text(MODULE.replace("optimum=0", "optimum=0, x0=[0, 0]"))
+
+
+def test_a_stored_folder_of_tasks_and_searches_opens_whole_and_resumes(tmp_path):
+    out = Path(shutil.copytree(SAMPLE, tmp_path / "stored"))
+    pd.testing.assert_frame_equal(jgpso.load_runs(out), pd.read_csv(out / "runs.csv"))
+    assert jgpso.run_study(out / "study.toml", out) == (0, 6, [])
+    (out / "mine.py").write_text((SAMPLE / "mine.py").read_text().replace("optimum=0", "optimum=0, x0=[0, 0]"))
     with pytest.raises(ValueError, match="with x0 = 'unset', not 0"):
-        jgpso.run_study(path, tmp_path / "here")
+        jgpso.run_study(out / "study.toml", out)
 
 
 @pytest.mark.parametrize(
