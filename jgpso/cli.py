@@ -174,6 +174,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (ValueError, TypeError) as error:
         message = str(error)
     except Exception as error:
+        if isinstance(error.__context__, KeyboardInterrupt):  # an extension module that was loading has wrapped it
+            return 130
         if not hasattr(error, "format_message"):  # the parser's errors; their class differs between typer's releases
             raise
         message = error.format_message()

@@ -102,7 +102,7 @@ def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
     if defaults := {name: entry.default for name, entry in entries.items() if entry.default is not None}:
         problem["defaults"] = defaults
     _outputs(problem)
-    space, remarks = Space(problem["bounds"]), []
+    space, remarks = Space(problem["bounds"]), list[str]()
     if "x0" in given:
         problem["x0"], remarks = _x0(given["x0"], space, entries)
     if tables.get("objectives") == {} and not problem.get("residuals"):

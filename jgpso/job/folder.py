@@ -87,8 +87,11 @@ class Folder:
 
     def ask_to_stop(self, is_shutdown: bool = False) -> None:
         for name in (wrapper.SHUTDOWN, wrapper.STOP) if is_shutdown else (wrapper.STOP,):
-            with contextlib.suppress(OSError):
+            try:
                 (self.path / name).touch()
+            except OSError:  # the disk is full, or the folder has gone
+                if self._wrapper is not None:
+                    self._wrapper.terminate()
 
     def has_ended(self) -> bool:
         return (self.path / wrapper.STATUS).exists()
@@ -143,6 +146,9 @@ class Folder:
         """Mark it as the run of a program that did not work, as judged by what was `expected`."""
         with contextlib.suppress(FileNotFoundError):
             (self.path / _VOID).write_text(json.dumps(expected._asdict()))
+
+    def reinstate(self) -> None:
+        (self.path / _VOID).unlink()
 
     def is_void(self) -> bool:
         return (self.path / _VOID).exists()

@@ -120,7 +120,9 @@ class Folders:
             except (ValueError, TypeError):  # a kill left it empty, or the variables have changed
                 foreign += folder.has_ended() and not folder.is_void()
                 continue
-            if not folder.is_void() or (point not in self._by_point and self._answers_after_all(folder)):
+            if folder.is_void() and point not in self._by_point and self._answers_after_all(folder):
+                folder.reinstate()
+            if not folder.is_void():
                 self._by_point[point].append(folder)
         if foreign and not len(self.recorded.xs):  # with values, the journal would have been refused
             say(f"note: not used, for their other variables or ranges: {counted(foreign, 'folder')} in {self._parent}")

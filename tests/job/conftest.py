@@ -3,12 +3,14 @@ import json
 import subprocess
 import sys
 import time
+import types
 from pathlib import Path
 
 import pandas as pd
 import psutil
 import pytest
 
+import jgpso
 from jgpso.cli import main
 from jgpso.job import results
 
@@ -47,16 +49,16 @@ class Job:
 
 @pytest.fixture
 def job(tmp_path, request, monkeypatch):
-    """A figure and a page take longer than these jobs, so only tests that ask for `pictures` get them."""
-    if "pictures" not in request.fixturenames:
+    """A figure and a page take longer than these jobs, so only tests that ask for `figure` get even that."""
+    monkeypatch.setitem(vars(jgpso), "explain", lambda result: types.SimpleNamespace(save=Path.touch))
+    if "figure" not in request.fixturenames:
         monkeypatch.setattr(results, "drawn", lambda result: b"")
-        monkeypatch.setattr(results, "write_page", lambda result, out: None)
     (home := tmp_path / "my {x} job").mkdir()
     return Job(home)
 
 
 @pytest.fixture
-def pictures():
+def figure():
     pass
 
 

@@ -40,7 +40,7 @@ def test_a_job_leaves_its_files_and_the_same_command_resumes(job, capsys):
     assert sorted(job.history()["folder"].dropna()) == [f"evaluations/{number:04d}" for number in (9, 10, 11)]
 
 
-def test_awkward_labels_arrive_as_they_are_and_stay_text_and_two_objectives_give_a_front(job):
+def test_awkward_labels_arrive_as_they_are_and_stay_text_and_two_objectives_give_a_front(job, figure):
     labels = ["two words", 'it\'s "quoted"', "a; touch hit", "$(touch hit)", "{x}", "=1+1", "./é"]
     tables = f'label = {{ choices = {json.dumps(labels)} }}\n[objectives]\na = "min"\nb = "max"'
     script = 'printf %s "$#:$2" > got; echo "{\\"a\\": $1, \\"b\\": $1, \\"c\\": 0}"'
@@ -50,7 +50,8 @@ def test_awkward_labels_arrive_as_they_are_and_stay_text_and_two_objectives_give
     assert set(got) == {f"2:{label}" for label in labels} and not list(job.home.rglob("hit"))
     assert got == [f"2:{label}" for label in table["label"].replace("'=1+1", "=1+1")]
     assert "=1+1" not in set(table["label"])
-    assert job.best()["fun"] == [[x, x] for x in sorted(table["x"])] and (job.out / "front.png").exists()
+    assert job.best()["fun"] == [[x, x] for x in sorted(table["x"])]
+    assert (job.out / "front.png").read_bytes().startswith(b"\x89PNG") and (job.out / "report.html").exists()
 
 
 @pytest.mark.parametrize(
@@ -229,7 +230,7 @@ def test_ctrl_c_at_the_start_is_one_line(job, until):
 
 def test_a_job_that_is_stopped_before_its_first_value_writes_empty_tables(job):
     assert job.write(f"kill -INT {os.getpid()}; sleep 60").run() == 130
-    assert job.history().empty and job.best()["params"] is None
+    assert job.history().empty and job.best()["params"] is None and not (job.out / "report.html").exists()
 
 
 def test_the_value_recorded_is_the_one_that_format_wrote(job):
@@ -296,7 +297,7 @@ def test_a_full_disk_is_one_line_that_names_the_file(script, link, said, job, ca
     assert job.write("echo 1", "budget = 2").run() == 0 and len(job.lines("starts")) == (2 if link else 3)
 
 
-def test_a_figure_or_a_page_that_fails_costs_nothing_else(job, pictures, monkeypatch, capsys):
+def test_a_figure_or_a_page_that_fails_costs_nothing_else(job, figure, monkeypatch, capsys):
     for name in ("plot_convergence", "explain"):
         monkeypatch.setitem(vars(jgpso), name, lambda *_: 1 / 0)
     tables, script = 'self = { choices = ["a", "b"] }', "case $1 in 0.[0-4]*) echo -1.7e308;; *) echo 1.7e308;; esac"
