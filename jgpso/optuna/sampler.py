@@ -78,7 +78,7 @@ class Sampler(BaseSampler):
             return {}
         with self._lock:
             memory = self._memory(study, trials := study.get_trials(deepcopy=False))
-            memory.started[trial.number] = trial.datetime_start
+            memory.started |= {each.number: each.datetime_start for each in trials if each.number == trial.number}
             # Another thread's trial may have changed the parameters since `search_space` was inferred.
             params = self._proposed(study, trial, memory, trials) if memory.parameters else {}
             memory.is_exhausted = bool(memory.parameters) and not params

@@ -78,6 +78,7 @@ def test_a_small_space_is_evaluated_once_and_a_vector_holds_the_numbers():
         (Real(0, 1, step=0.1), 0.1 + 0.2, 0.3),
         (Real(0, 1, step=0.1), np.float32(0.7), 0.7),
         (Real(0, 1, step=1 / 3), 0.333, 1 / 3),
+        (Real(0, 1, step=1e-7), np.float32(0.7), 0.7),
         (Levels([1e-5, 1e-3, 0.1]), np.float32(1e-3), 1e-3),
     ],
 )
@@ -87,7 +88,7 @@ def test_a_rounded_value_counts_as_the_grids(variable, given, taken):
 
 @pytest.mark.parametrize(
     ("variable", "given"),
-    [(Real(0, 1, step=0.1), 0.25), (Real(0, 1, step=0.3), 1), (Integer(0, 16, step=8), 4), (Levels([8, 16]), 1)],
+    [(Real(0, 1, step=0.1), 0.25), (Real(0, 1, step=0.3), 1), (Integer(0, 16, step=8), 4), (Levels([8, 16]), 8.5)],
 )
 def test_a_value_off_the_grid_is_refused_unless_it_is_an_earlier_evaluation(variable, given):
     space = Space([variable])

@@ -29,6 +29,7 @@ class Space:
         self.is_whole = np.array([_is_whole(v) for v in self.variables])
         self.is_discrete = np.array([not isinstance(v, Real) or bool(v.step) for v in self.variables])
         self.is_choice = np.array([isinstance(v, Choice) for v in self.variables])
+        self.is_levels = np.array([isinstance(v, Levels) for v in self.variables])
         self.is_conditional = np.array([bool(v.when) for v in self.variables])
         self.required = [name for name, v in zip(self.columns, self.variables, strict=True) if not v.when]
         self.is_log = np.array([v.log for v in self.variables])

@@ -28,7 +28,7 @@ def read(space: Space, argument: str, given: Any, anywhere: bool = False) -> np.
     for row in np.flatnonzero(~space.holds(xs) & is_number.all(axis=1)):
         xs[row] = np.where(_is_just_past(space, xs[row], nearest[row], not anywhere), nearest[row], xs[row])
     must_fit = space.is_choice | (not anywhere)
-    wrong = ~is_number | (space.is_whole & (xs != np.round(xs))) | (must_fit & (xs != nearest))
+    wrong = ~is_number | (space.is_whole & ~space.is_levels & (xs != np.round(xs))) | (must_fit & (xs != nearest))
     for row, i in np.argwhere(wrong & active):
         which = repr(space.names[i]) if space.names else i
         in_vector = "; in a vector a label is its index" if space.is_choice[i] else ""
@@ -68,7 +68,8 @@ def _is_just_past(space: Space, x: np.ndarray, bound: np.ndarray, by_any_roundin
     rounded = by_any_rounding & (gap <= _NEAR) & _is_rounding(x, bound)
     cells = np.zeros(len(x))
     cells[space.axes] = space.cells(bound)
-    return (same | rounded) & ~space.is_whole & ((cells == 0) | (gap <= _OFF_A_GRID * cells))
+    rounded &= (cells == 0) | (gap <= _OFF_A_GRID * cells)
+    return (same | rounded) & (~space.is_whole | space.is_levels)
 
 
 def _is_rounding(short: np.ndarray, long: np.ndarray) -> np.ndarray:
@@ -105,14 +106,10 @@ def _as_rows(space: Space, argument: str, given: Any) -> np.ndarray:
 
 def _words_in(given: Any) -> list[str]:
     """The headings of a table or a series, unless they only count."""
-    headings = (
-        given.dtype.names
-        if _is_structured(given)
-        else given.keys()
-        if hasattr(given, "to_numpy") and hasattr(given, "keys")
-        else ()
-    )
-    return [heading for heading in headings if isinstance(heading, str)]
+    if _is_structured(given):
+        return list(given.dtype.names)
+    is_labelled = hasattr(given, "to_numpy") and hasattr(given, "keys")
+    return [heading for heading in given.keys() if isinstance(heading, str)] if is_labelled else []  # noqa: SIM118
 
 
 def _is_structured(given: Any) -> bool:
