@@ -2,6 +2,7 @@ import dataclasses
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -249,3 +250,20 @@ def test_what_is_set_aside_is_said_with_a_count(monkeypatch):
     monkeypatch.setattr(fronts, "MAX_FRONT", 8)
     with pytest.warns(UserWarning, match="in 2 of 2 runs the front filled its 8 rows"):
         jgpso.run(SWARM, jgpso.Problem(lambda x: (x, -x), [0], [1], objectives=2), KEY, 20, 2)
+
+
+def test_the_gradient_of_a_swarms_run_is_its_finite_difference():
+    def final(omega):
+        return jgpso.run(jgpso.algorithm("SPSO", particles=10, omega=omega), BOWL, KEY, budget=40).best_value[0]
+
+    difference = float(final(0.42 + 1e-7) - final(0.42 - 1e-7)) / 2e-7
+    assert difference != 0 and float(jax.grad(final)(0.42)) == pytest.approx(difference, rel=1e-5)
+
+
+def test_problems_and_a_state_that_release_0_3_pickled_go_on():
+    """The sample was written at commit b953db9, and is never written again."""
+    sample = pickle.loads((Path(__file__).parent / "data" / "pure-0.3.pickle").read_bytes())
+    for name, problem in sample["problems"].items():
+        np.testing.assert_allclose(problem([0.5, 1], KEY), sample["values"][name], rtol=1e-12)
+    state = jgpso.build(SWARM, sample["problems"]["g24"])[1](sample["state"], KEY)
+    np.testing.assert_allclose(np.hstack(state[:3]), np.hstack(sample["next"]), rtol=1e-12)

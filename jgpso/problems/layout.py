@@ -53,7 +53,7 @@ def ravel(name: str, layout: Layout, tree: Any) -> Any:
     """The point that a tree stands for. One number may stand for a whole leaf."""
     parts, structure = jax.tree.flatten_with_path(layout, is_leaf=_is_part)
     try:
-        leaves = structure.flatten_up_to(tree)
+        leaves = structure.flatten_up_to(tree)  # type: ignore[attr-defined]
     except (TypeError, ValueError):
         raise ValueError(f"{name} must be a tree like the bounds, {structure}; got {tree!r}") from None
     flat = [
@@ -103,7 +103,7 @@ def _alike(lower: Any, upper: Any) -> tuple[Any, Any]:
     if jax.tree_util.all_leaves([upper]) and lower is not None:
         return lower, jax.tree.map(lambda _: upper, lower)
     (lows, structure), (highs, other) = map(eqx.tree_flatten_one_level, (lower, upper))
-    if structure != other:  # type: ignore[operator]
+    if structure != other:
         raise ValueError(f"lower and upper must be trees of one structure; got {lower!r} beside {upper!r}")
     pairs = list(map(_alike, lows, highs))
     return structure.unflatten(low for low, _ in pairs), structure.unflatten(high for _, high in pairs)

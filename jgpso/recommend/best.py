@@ -19,7 +19,7 @@ class _State(NamedTuple):
     search: Any
 
 
-class State(Budgeted, _State):  # type: ignore[misc]
+class State(Budgeted, _State):
     """All that a step carries forward: a named tuple, from the `init` and `step` that `build` returns.
 
     Attributes:
@@ -72,18 +72,21 @@ class Best(Recorder):
 
 
 class BestFeasible(Best):
-    """Until a point is feasible, `best_x` is the least infeasible. The ledger is its value and largest violation."""
+    """Until a point is feasible, `best_x` is the one whose largest violation is least. The ledger is that violation."""
 
     def blank(self, first: Batch) -> State:
-        return super().blank(first)._replace(search=Kept(None, jnp.full(2, jnp.inf, float)))
+        return super().blank(first)._replace(search=Kept(None, jnp.array(jnp.inf, float)))
 
     def recorded(self, state: State, batch: Batch, search: Any) -> State:
         objectives, constraints = self.problem.kind.split(batch.values)
-        rows = jnp.vstack([state.search.ledger, jnp.column_stack([objectives, constraints.max(axis=1, initial=0)])])
-        best = best_row(*rows.T)
-        best_x, (value, violation) = jnp.vstack([state.best_x, batch.xs])[best], rows[best]
-        evaluations = state.evaluations + len(batch.xs)
-        return State(best_x, jnp.where(violation == 0, value, jnp.inf), evaluations, Kept(search, rows[best]))
+        # An infeasible point's value is not kept. The lowest number stands in, so that it wins a tie.
+        held = jnp.where(state.search.ledger > 0, jnp.finfo(objectives.dtype).min, state.best_value)
+        values = jnp.append(held, objectives)
+        violations = jnp.maximum(jnp.append(state.search.ledger, constraints.max(axis=1)), 0)
+        best = best_row(values, violations)
+        best_x = jnp.vstack([state.best_x, batch.xs])[best]
+        value = jnp.where(violations[best] > 0, jnp.inf, values[best])
+        return State(best_x, value, state.evaluations + len(batch.xs), Kept(search, violations[best]))
 
     def counted(self, batch: Batch) -> Values:
         return self.problem.kind.feasible_objectives(batch.values)[:, 0]

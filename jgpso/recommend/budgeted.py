@@ -1,6 +1,6 @@
 """States that remember their run's budget, on which an algorithm's sizes and its model may depend."""
 
-from typing import Any, Self
+from typing import Any
 
 import jax
 
@@ -19,10 +19,10 @@ class Budgeted:
             lambda state: (tuple(state), state.budget),
         )
 
-    def with_budget(self: Any, budget: int | None) -> Self:  # type: ignore[misc]
+    def with_budget(self: Any, budget: int | None) -> Any:
         state = self._make(self)
         state.budget = budget
         return state
 
-    def _replace(self: Any, **fields: Any) -> Self:  # type: ignore[misc]
+    def _replace(self: Any, **fields: Any) -> Any:
         return super()._replace(**fields).with_budget(self.budget)  # type: ignore[misc]

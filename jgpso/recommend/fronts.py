@@ -24,7 +24,7 @@ class _FrontState(NamedTuple):
     search: Any
 
 
-class FrontState(Budgeted, _FrontState):  # type: ignore[misc]
+class FrontState(Budgeted, _FrontState):
     """All that a step carries forward with several objectives: a named tuple, as `State` is.
 
     Attributes:

@@ -109,7 +109,7 @@ def plot_swarm(
         panel.set_title(f"step {step}: {end} evaluations", fontsize=10)
         panel.set_xlabel(f"x{subscript(problem._layout, 0)}", parse_math=False)
     drawn[0].set_ylabel(f"x{subscript(problem._layout, 1)}", parse_math=False)
-    figure = drawn[0].figure
+    figure: Any = drawn[0].figure
     if filled is not None:
         figure.colorbar(filled, ax=drawn, label=title, format=ticker.StrMethodFormatter("{x:.4g}"))
     marks = {label: mark for panel in drawn for mark, label in zip(*panel.get_legend_handles_labels(), strict=True)}
@@ -146,8 +146,8 @@ def _landscape(problem: Problem, grid: np.ndarray) -> tuple[str, np.ndarray]:
 def _paint(panel: Axes, grid: np.ndarray, outputs: np.ndarray, objectives: int) -> Any:
     """Levels at quantiles show a valley's floor as well as its walls. Where f fails, the panel stays white."""
     heights, filled = np.ma.masked_invalid(outputs[..., 0]), None
-    levels = np.unique(np.quantile(heights.compressed(), np.linspace(0, 1, _LEVELS + 1))) if heights.count() else []
-    if len(levels) > 1:
+    if heights.count() and heights.min() < heights.max():
+        levels = np.unique(np.quantile(heights.compressed(), np.linspace(0, 1, _LEVELS + 1)))
         filled = panel.contourf(*grid, heights, levels, cmap="cividis", norm=colors.BoundaryNorm(levels, 256))
     violation = np.ma.masked_invalid(outputs[..., objectives:].max(axis=-1, initial=-1))
     if (violation > 0).any():
@@ -156,7 +156,7 @@ def _paint(panel: Axes, grid: np.ndarray, outputs: np.ndarray, objectives: int) 
     return filled
 
 
-def _leaders(problem: Problem, xs: np.ndarray, rows: np.ndarray) -> dict[str, np.ndarray]:
+def _leaders(problem: Problem, xs: np.ndarray, rows: Any) -> dict[str, np.ndarray]:
     objectives = np.asarray(problem.kind.feasible_objectives(rows))
     xs, objectives = (each[np.isfinite(objectives[:, 0])] for each in (xs, objectives))
     if problem.kind.objectives > 1:

@@ -38,7 +38,7 @@ def plot_records(
         >>> problem, key = jgpso.problems.ackley(dim=2), jax.random.key(0)
         >>> figure = jgpso.plot_records(jgpso.trace("SPSO", problem, key, 500, repeats=5, record=record))
     """
-    given = dict(traced) if isinstance(traced, Mapping) and traced else {"": traced}
+    given: dict[str, Any] = dict(traced) if isinstance(traced, Mapping) and traced else {"": traced}
     log = None if log is None else checks.flag("log", log)
     quantities = {label: _quantities(f"traced[{label!r}]" if label else "traced", one) for label, one in given.items()}
     names = list(dict.fromkeys(name for each in quantities.values() for name in each))
@@ -101,7 +101,8 @@ def _draw(panel: Axes, evaluations: np.ndarray, values: np.ndarray, style: dict[
     """Returns the heights that it drew. Where a quartile is infinite, its line has a gap."""
     low, median, high = quartiles = _quartiles(values)
     if values.shape[2] > 1:
-        panel.plot(evaluations, median, **style | {"marker": None, "linewidth": 0.7})
+        thin: dict[str, Any] = style | {"marker": None, "linewidth": 0.7}
+        panel.plot(evaluations, median, **thin)
         return median
     panel.fill_between(evaluations, low[:, 0], high[:, 0], color=style["color"], alpha=0.13, linewidth=0)
     panel.plot(evaluations, median, markevery=max(1, len(evaluations) // 10), **style)

@@ -36,7 +36,7 @@ class Instance(NamedTuple):
 def drawn(function: int, dim: int, instance: int) -> Instance:
     seed = _SIBLINGS.get(function, function) + 10_000 * instance
     r, q = _rotation(seed + 1_000_000, dim), _rotation(seed, dim)
-    peaks = Peaks(*np.zeros((2, PEAKS[21], dim)), np.zeros(PEAKS[21]))
+    peaks = Peaks(np.zeros((PEAKS[21], dim)), np.zeros((PEAKS[21], dim)), np.zeros(PEAKS[21]))
     if function in PEAKS:
         count = PEAKS[function]
         centres = (10 if function == 21 else 9.8) * (_uniform(seed, count * dim).reshape(count, dim) - 0.5)
