@@ -39,6 +39,8 @@ GROUPS = {
     "studies": ("interfaces", None),
     "outside": ("studies", 1),
     "reports": ("studies", 1),
+    "bbob_swarm": ("traces", 1),
+    "tracing": ("traces", 1),
     "profile": ("profile", 1),
 }
 STORE = Path("results/bench")
