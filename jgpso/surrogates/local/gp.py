@@ -169,7 +169,8 @@ class _GP(NamedTuple):
         return self.data.values - self.prior.nugget(self.data.points)[:, None] * self.evidence.weights
 
     def misses(self) -> Array:
-        return self.evidence.weights[:, 0] / self.evidence.precisions
+        precisions = self.evidence.precisions
+        return self.evidence.weights[: len(precisions), 0] / precisions
 
     def awaiting(self, features: Array, count: Array) -> "_GP":
         order = jnp.argsort(~jnp.append(self.data.mask, jnp.arange(len(features)) < count))
