@@ -24,10 +24,11 @@ from unittest import mock
 import psutil
 
 from jgpso import cli
+from jgpso.job.wrapper import SETTLE
 
 JOB = """
 command = ["sh", "./program.sh", "{x}", "{y}"]
-workers = 4
+workers = 3
 algorithm = "SPSO"
 
 [variables]
@@ -81,6 +82,7 @@ class Job:
         self._fooled: set[str] = set()  # the points of invisible kills
         self._hit_here: set[str] = set()  # since jgpso was last started. A second kill would rightly fail the point.
         self._journalled: list[tuple[str, float | str]] = []
+        self._slow_kills = 0
         self._start()
 
     def suffers(self, kill: Kill) -> bool:
@@ -115,6 +117,7 @@ class Job:
             "runs": len(self._events("start")),
             **{why: list(self._repeats()).count(why) for why in (AS_IT_CAME, UNSEEN)},
             "progress lines recorded after SIGTERM to the program alone": len(self._wrong() & self._fooled),
+            "kills that were sent too slowly, and count as that": self._slow_kills,
         }
 
     def faults(self) -> dict[str, int]:
@@ -127,6 +130,17 @@ class Job:
             "values counted twice": len(journal) - len(recorded),
             "copies of one evaluation at once": len(self._events("twice")),
         }
+
+    def story(self) -> Iterator[str]:
+        """What happened to each point that has a wrong value, or that came to its end twice."""
+        ends = collections.Counter(point for point, _ in self._events("end"))
+        for point in (self._wrong() - self._fooled) | {point for point in ends if ends[point] > 1}:
+            events = [(when, kind) for kind in ("start", "end") for its, when in self._events(kind) if its == point]
+            first = min(events, default=(0, ""))[0]
+            events += [(when, f"{kill.signal.name} to {'+'.join(kill.targets)}") for when, kill in self._hits[point]]
+            yield f"{point}: " + ", ".join(
+                f"{what} at {when - first:.2f}" for when, what in sorted(events) if when >= first
+            )
 
     def _start(self) -> None:
         self._process, self._hit_here = multiprocessing.get_context("fork").Process(target=self._command), set()
@@ -162,11 +176,14 @@ class Job:
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.send_signal(kill.signal)
+        # On a busy machine this process may be held up between two signals. The first then came alone.
+        is_slow = kill.signal == signal.SIGTERM and OWN in kill.targets and time.time() - now > SETTLE
+        self._slow_kills += is_slow
         self._hit_here |= points
-        self._fooled |= points if kill.is_invisible else set()
+        self._fooled |= points if kill.is_invisible or is_slow else set()
         if JGPSO in kill.targets and kill.signal == signal.SIGTERM:  # it passes the request on to all that runs
             self._process.join()
-            points |= {point for point, _ in self._events("start")}
+            points |= {point for point, _ in self._events("start")} - {point for point, _ in self._journalled}
         for point in points:
             self._hits[point].append((now, kill))
 
@@ -236,7 +253,9 @@ def main() -> None:
                 totals["kills"] += 1
             job.join()
             totals.update(job.counts())
-            faults.update(job.faults())
+            faults.update(found := job.faults())
+            if any(found.values()):
+                print(found, *job.story(), sep="\n", file=sys.stderr)
     print(json.dumps({**totals, "faults": faults}, indent=2))
     sys.exit(int(faults.total() > 0))
 

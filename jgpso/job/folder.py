@@ -22,7 +22,7 @@ from jgpso.job.signals import Stop
 VARIABLES, STDOUT, STDERR = "variables.json", "stdout.txt", "stderr.txt"
 _START = ".start"  # the variables again, since the program may change or delete their file; and where it began
 _LOCK, _VOID = ".lock", ".void"
-_WRAPPERS = (wrapper.STATUS, wrapper.PID, wrapper.STOP, wrapper.SHUTDOWN)
+_WRAPPERS = (wrapper.STATUS, wrapper.PID, wrapper.STOP)
 RESERVED = (VARIABLES, STDOUT, STDERR, _START, _LOCK, _VOID, *_WRAPPERS)
 
 _KILLS = (signal.SIGTERM, getattr(signal, "SIGKILL", signal.SIGTERM))
@@ -76,22 +76,25 @@ class Folder:
 
     def wait(self, stop: Stop) -> None:
         """Until the wrapper has gone, whoever started it, and the program too. `stop` has them ended."""
-        pause = 0.005
+        pause, was_running = 0.005, not self.has_ended()
         while self._has_wrapper():
             pause = min(1.05 * pause, 0.25)  # a twentieth of the time so far, so long runs cost nothing
             if stop.wait(pause):
-                self.ask_to_stop(stop.is_shutdown)
+                self.ask_to_stop()
                 time.sleep(0.02)
+        if was_running and stop.is_shutdown() and self._json(wrapper.STATUS).get("handles_sigterm"):
+            (
+                self.path / wrapper.STATUS
+            ).unlink()  # the program may have had the signal too, though its wrapper had none
         if not self.has_ended() and (program := self._program()):  # without its wrapper, nobody learns how it ends
             processes.end(*program, self.path)
 
-    def ask_to_stop(self, is_shutdown: bool = False) -> None:
-        for name in (wrapper.SHUTDOWN, wrapper.STOP) if is_shutdown else (wrapper.STOP,):
-            try:
-                (self.path / name).touch()
-            except OSError:  # the disk is full, or the folder has gone
-                if self._wrapper is not None:
-                    self._wrapper.terminate()
+    def ask_to_stop(self) -> None:
+        try:
+            (self.path / wrapper.STOP).touch()
+        except OSError:  # the disk is full, or the folder has gone
+            if self._wrapper is not None:
+                self._wrapper.terminate()
 
     def has_ended(self) -> bool:
         return (self.path / wrapper.STATUS).exists()

@@ -5,6 +5,7 @@ import math
 import shlex
 import threading
 from collections.abc import Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from jgpso.job.folders import Folders
 from jgpso.job.health import Fault, Health
 from jgpso.job.messages import counted
 from jgpso.job.signals import Stop
+from jgpso.support.limits import MAX_WORKERS
 
 _MOST_STARTS = 3  # of a point whose wrapper is ended by a signal each time
 
@@ -121,11 +123,12 @@ class Program:
         return residuals
 
     def _end(self, folders: list[Folder]) -> None:
-        unfinished = [folder for folder in folders if not folder.has_ended()]
-        for folder in unfinished:
-            folder.ask_to_stop(self._stop.is_shutdown)
-        for folder in unfinished:
+        def end(folder: Folder) -> None:
+            folder.ask_to_stop()
             folder.wait(self._stop)
+
+        with ThreadPoolExecutor(MAX_WORKERS) as threads:  # each may take its period of grace
+            list(threads.map(end, [folder for folder in folders if not folder.has_ended()]))
 
     def _raise(self, fault: Fault | None, variables: dict[str, Any] | None = None) -> None:
         if fault is None:

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import select
 import signal
 import socket
 import sys
@@ -15,32 +16,45 @@ _SIGNALS = (signal.SIGINT, signal.SIGTERM)
 
 
 class Stop(threading.Event):
-    """Set once a signal has come."""
+    """Set once a signal has come. Python writes their numbers to the other end of `numbers`."""
 
-    signal = 0
+    def __init__(self, numbers: socket.socket | None = None) -> None:
+        super().__init__()
+        self.signal, self._numbers, self._hearing = 0, numbers, threading.Lock()
 
-    @property
     def is_shutdown(self) -> bool:
         """Whether the programs may have had the signal too. Ctrl-C never reaches their sessions."""
+        self.hear()  # on a busy machine the listening thread may be late
         return self.signal == signal.SIGTERM
+
+    def hear(self) -> bool:
+        """Take in the signals that have come. Returns whether more may follow."""
+        with self._hearing, contextlib.suppress(BlockingIOError):
+            while self._numbers and (heard := self._numbers.recv(1)):
+                if heard[0] in _SIGNALS and not self.is_set():
+                    self.signal = heard[0]
+                    self.set()
+            return False
+        return True
 
 
 @contextlib.contextmanager
 def noted() -> Iterator[Stop]:
     """A thread hears the signals, since Python would not run a handler while JAX compiles."""
-    stop, (reader, writer) = Stop(), socket.socketpair()
+    reader, writer = socket.socketpair()
+    for end in (reader, writer):
+        end.setblocking(False)
+    stop = Stop(reader)
 
     def listen() -> None:
-        while heard := reader.recv(1):
-            if heard[0] in _SIGNALS and not stop.is_set():
-                stop.signal = heard[0]
-                stop.set()
+        while stop.hear():
+            select.select([reader], [], [])
 
     listener = threading.Thread(target=listen, daemon=True)
     listener.start()
     with reader, contextlib.ExitStack() as undo:
         undo.callback(listener.join)
-        undo.enter_context(writer).setblocking(False)
+        undo.enter_context(writer)
         if _may_handle():
             undo.callback(signal.set_wakeup_fd, signal.set_wakeup_fd(writer.fileno()))
         with _handled_by(lambda *_: None):

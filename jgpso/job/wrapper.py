@@ -16,12 +16,11 @@ import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-STATUS, PID = "exit-status.json", ".pid"
-STOP, SHUTDOWN = ".stop", ".shutdown"  # from jgpso: end the program; and SIGTERM is about, so it may have had one too
+STATUS, PID, STOP = "exit-status.json", ".pid", ".stop"
 CANNOT_WRITE = 74  # the wrapper's exit status, as in sysexits.h
 
 GRACE = 3  # seconds in which a program that is asked to end can tidy up, as `srun` must
-SETTLE = 0.1  # seconds between the first and the last signal of a shutdown
+SETTLE = 0.1  # seconds between the first and the last signal of a shutdown. A long run can afford ten times that.
 
 _CAUGHT, _IGNORED, _FATAL = "caught", "ignored", "fatal"  # what SIGTERM is to a process
 
@@ -46,33 +45,34 @@ class _Run:
             if self._is_stopped() and self._handling in ({_IGNORED}, {_FATAL}):  # then our signal cannot lead to a 0
                 code = self._program.poll()
         else:
-            time.sleep(min(SETTLE, seconds) if 0 <= code <= 128 else 2 * SETTLE)
+            time.sleep(min(seconds, SETTLE + seconds / 100, 10 * SETTLE) if 0 <= code <= 128 else 2 * SETTLE)
             if leftovers := _has_leftovers(self._program.pid):
                 self._end_family()
-        if self._is_stopped() and (code != 0 or self._may_have_had_a_signal()):
+        if self._is_stopped() and (code != 0 or (self._signalled and self._handling != {_IGNORED})):
             return None
-        return {"exit": code, "timed_out": code is None, "seconds": round(seconds, 3), "leftovers": leftovers}
+        ending = {"exit": code, "timed_out": code is None, "seconds": round(seconds, 3)}
+        return ending | {"leftovers": leftovers, "handles_sigterm": self._ever_caught}
 
     def _watch(self, is_over: Callable[[], bool]) -> None:
-        while self._program.poll() is None and not is_over():
-            if not self._ever_caught:
+        while self._program.returncode is None and not is_over():
+            time.sleep(min(0.002 + self._seconds() / 20, 0.05))
+            if self._ever_caught:
+                self._program.poll()
+            else:
                 self._look()
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._program.wait(min(0.002 + self._seconds() / 10, 0.1))
 
     def _look(self) -> None:
-        """While it runs, since a program may drop its handlers as it exits."""
-        self._handling = set(_sigterm_handling(self._program.pid)) or self._handling
-        self._ever_caught |= _CAUGHT in self._handling
+        """All along, since a program may drop its handlers as it exits, and once more before it is reaped."""
+        seen = set(_sigterm_handling(self._program.pid))
+        self._ever_caught |= _CAUGHT in seen
+        if self._program.poll() is None:
+            self._handling = seen
 
     def _end_family(self) -> None:
         from jgpso.blackbox.workers.processes import kill_family
 
         self._look()
         kill_family(self._program.pid, GRACE)
-
-    def _may_have_had_a_signal(self) -> bool:
-        return self._handling != {_IGNORED} and (self._signalled or (self._ever_caught and Path(SHUTDOWN).exists()))
 
     def _is_stopped(self) -> bool:
         return self._signalled or Path(STOP).exists()

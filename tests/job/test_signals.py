@@ -41,10 +41,9 @@ def after_sigterm():
 @pytest.mark.parametrize("order", ["wrapper program", "program wrapper", "program jgpso", "wrapper", "jgpso"])
 def test_progress_is_no_value_when_the_program_answers_sigterm_with_0(order, started):
     folder, wrapper, program = started(TRAPS)
-    senders = {"wrapper": wrapper.terminate, "program": program.terminate, "jgpso": lambda: folder.ask_to_stop(True)}
-    for name in order.split():
-        senders[name]()
-    folder.wait(Stop())
+    for name in order.removesuffix("jgpso").split():
+        {"wrapper": wrapper, "program": program}[name].terminate()
+    folder.wait(after_sigterm() if "jgpso" in order else Stop())
     assert folder.ending(VALUE) is None and folder.obstacle() is None and folder.running_since() is None
 
 
