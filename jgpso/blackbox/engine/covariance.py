@@ -16,7 +16,7 @@ from jgpso.support.calling import one_blas_thread
 _SPARE = 3  # points beyond the number of axes, at least. They show the Jacobian's error.
 _MOST, _FAR = 120, 0.3  # points, beyond three for each axis; of the cube's side
 _TOUCHING = 1e-6  # of the cube's side
-_CLEAR = 3.0  # a slope counts from this many of its own standard errors
+_CLEAR = 4.0  # a slope counts from this many of its own standard errors
 _DOUBT = 0.15  # the largest relative standard error of a deviation that is given
 _SHORT_OF_THE_MINIMUM = 2.0  # deviations
 
@@ -52,7 +52,9 @@ def _nearby(steps: np.ndarray) -> np.ndarray:
     distances, dim = np.linalg.norm(steps, axis=1), steps.shape[1]
     rows = np.argsort(distances, kind="stable")[np.sum(distances == 0) :]
     rows = rows[: max(np.sum(distances[rows] < _FAR), 3 * dim + _SPARE)]
-    return rows[np.linspace(0, len(rows) - 1, min(len(rows), _MOST + 3 * dim)).round().astype(int)]
+    decades = np.floor(np.log10(distances[rows]))
+    place_in_decade = np.arange(len(rows)) - np.searchsorted(decades, decades)
+    return rows[np.sort(np.argsort(place_in_decade, kind="stable")[: _MOST + 3 * dim])]
 
 
 def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -60,6 +62,7 @@ def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.
     rows = np.array([*(other.ravel() for other in others), residuals.ravel()])
     rows[:-1] -= rows[-1]
     rows = np.linalg.qr(rows.T, mode="r").T
+    rows /= np.abs(rows).max() or 1  # the covariance does not depend on their scale
     return rows[-1], rows[:-1]
 
 

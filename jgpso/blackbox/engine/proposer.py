@@ -17,6 +17,8 @@ from jgpso.blackbox.engine.search import Search
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.specification import Specification
 
+_PATIENCE = 3  # designs' worth of evaluations without a gain, after which a guess has given what it can
+
 
 class Source(enum.Enum):
     DESIGN, BATCH, STREAM, ELSEWHERE = range(4)
@@ -48,13 +50,18 @@ class Proposer:
         self._sampled, self._handed_out, self._batch_size = 0, 0, 0
         self.residual_count: int | None = None
         self._looked_ahead, self._singly = False, False
+        self._near: list[_Arrival] = []  # while the search stays near a guess: the best so far, and then the news
+        self._stalled = 0
+        self._from_the_guess: list[_Arrival] = []  # for the search that has started over
 
     @property
     def design_size(self) -> int:
         return len(self._design(0))
 
     def hear(self, told: Evaluations, origin: Origin) -> None:
-        self._arrived[origin.source].append(_Arrival(told, origin))
+        self._arrived[origin.source].append(arrival := _Arrival(told, origin))
+        if self._search.may_be_trapped and origin.source is not Source.ELSEWHERE:
+            self._near.append(arrival)
 
     def expect_residuals(self, count: int) -> None:
         self.residual_count = count
@@ -66,6 +73,7 @@ class Proposer:
         """The rest of the design or of the batch, or else the next one."""
         size = self.design_size
         self._look_ahead(singly=False)
+        self._leave_a_bad_guess()
         if not self._search.started and (not self._sampled or self._sampled % size or not self._can_start()):
             return [self._next_of_design() for _ in range(min(size - self._sampled % size, most))]
         self._catch_up()
@@ -75,6 +83,7 @@ class Proposer:
     def one(self, points_so_far: int, awaited: Callable[[], np.ndarray]) -> Proposal:
         """Designs and keys go on from `points_so_far`, so that a search rebuilt from them does not repeat itself."""
         self._look_ahead(singly=True)
+        self._leave_a_bad_guess()
         if not self._search.started:
             if not self._can_start():
                 self._sampled = max(self._sampled, points_so_far)
@@ -94,6 +103,22 @@ class Proposer:
         if has_shapes and not self._looked_ahead and not self._search.started:
             self._looked_ahead = True
             self._search.look_ahead(self._design(0), singly)
+
+    def _leave_a_bad_guess(self) -> None:
+        """A population moves by its own size. Once it strays from the guess or stalls, it starts over in the box."""
+        if not self._search.started or not self._search.may_be_trapped or not self._near:
+            return
+        guess, near = self._search.guess, sorted(self._near, key=_place)
+        assert guess is not None
+        best = near[self._by_merit(near)[0]]
+        self._near, self._stalled = [best], (self._stalled + len(near) - 1 if best is near[0] else 0)
+        has_strayed = np.abs(self._spec.region.to_unit(best.told.xs) - guess.unit).max() > 1.5 * guess.spread
+        if has_strayed or self._stalled >= _PATIENCE * self.design_size:
+            self._search.start_over()
+            self._queue.clear()
+            unheard = [a for source in Source for a in self._arrived[source] if a is not best]
+            self._arrived = {source: [] for source in Source}
+            self._from_the_guess = [best, *sorted(unheard, key=_place)]
 
     def _can_start(self) -> bool:
         return sum(map(len, self._arrived.values())) >= self.design_size
@@ -125,7 +150,7 @@ class Proposer:
         others = self._thinned(self._arrived[Source.ELSEWHERE], size - len(design))
         waiting = design + (others if self._search.streams else [others[i] for i in self._by_merit(others)])
         self._search.start(_joined(_in_slots(waiting[:size])))
-        self._arrived[Source.DESIGN], self._arrived[Source.ELSEWHERE] = [], waiting[size:]
+        self._arrived[Source.DESIGN], self._arrived[Source.ELSEWHERE] = [], waiting[size:] + self._from_the_guess
 
     def _refill(self) -> None:
         if self._queue:
@@ -148,7 +173,7 @@ class Proposer:
         if self._spec.noise or not arrivals:
             return arrivals
         order = self._by_merit(arrivals)
-        kept = thinned(self._spec.for_algorithm(_joined(arrivals))[0][order], fewest)
+        kept = thinned(self._spec.region, self._spec.for_algorithm(_joined(arrivals))[0][order], fewest)
         return [arrivals[i] for i in np.sort(order[kept])]
 
     def _by_merit(self, arrivals: list[_Arrival]) -> np.ndarray:
@@ -157,6 +182,10 @@ class Proposer:
         values = self._spec.for_algorithm(_joined(arrivals))[1]
         violations = values[:, self._spec.outputs.objectives :].max(axis=1, initial=0)
         return np.lexsort((values[:, 0], violations, np.isinf(values[:, 0])))
+
+
+def _place(arrival: _Arrival) -> tuple[int, int]:
+    return arrival.origin.iteration, arrival.origin.slot
 
 
 def _in_slots(arrivals: list[_Arrival]) -> list[_Arrival]:

@@ -52,6 +52,14 @@ class Search:
     def started(self) -> bool:
         return self._state is not None
 
+    @property
+    def may_be_trapped(self) -> bool:
+        """Whether it is still near a guess. An algorithm that streams has restarts of its own."""
+        return self.guess is not None and not self.streams
+
+    def start_over(self) -> None:
+        self._state, self._before_ask, self.guess = None, None, None
+
     def expect_residuals(self, count: float) -> None:
         """Before the start, the rows can still be made as narrow as this many residuals allow."""
         if self.started:

@@ -10,11 +10,12 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize
+from scipy import linalg, optimize, special
 
 _JITTER = 1e-9
 _ANISOTROPY = 2.0  # the prior's standard deviation of the logarithm of an axis's length
-_SCALES, _NOISES = np.log([0.1, 1, 10]), np.log([1e-14, 1e-10, 1e-6, 1e-2])  # tried first, for the median step
+_SCALES, _NOISES = np.log([0.1, 1, 10]), np.log([1e-14, 1e-10, 1e-6, 1e-2])  # tried first, in units of a long step
+_RISES, _PLAUSIBLE = np.arange(0.5, 20, 0.5), 2.0  # in the logarithms of the noise and of the likelihood
 _ITERATIONS = 40
 
 
@@ -32,7 +33,7 @@ class Slopes(NamedTuple):
 def slopes(steps: np.ndarray, changes: np.ndarray) -> Slopes:
     """From more rows than there are axes. Raises `LinAlgError` where they do not span those."""
     dim = steps.shape[1]
-    logs = _start(steps, changes, np.zeros(dim))[1]
+    logs = _start(steps, changes, np.zeros(dim))
     pilot = _regression(steps, changes, logs)
     # Steps that change the residuals alike tend to bend them alike.
     sizes = np.linalg.norm(linalg.solve_triangular(pilot.steps, pilot.changes), axis=1)
@@ -43,16 +44,19 @@ def slopes(steps: np.ndarray, changes: np.ndarray) -> Slopes:
         offsets = logs[:-1] - even / 2 - np.mean(logs[:-1] - even / 2)
         return value + offsets @ offsets / _ANISOTROPY**2 / 2, gradient + np.append(offsets, 0) / _ANISOTROPY**2
 
-    logs = min(logs, _start(steps, changes, even)[1], key=lambda logs: loss(logs)[0])
+    logs = min(logs, _start(steps, changes, even), key=lambda logs: loss(logs)[0])
     limits = np.column_stack([logs - 8, logs + 8])
-    logs = optimize.minimize(loss, logs, jac=True, bounds=limits, options={"maxiter": _ITERATIONS}).x
-    return _regression(steps, changes, logs)
+    found = optimize.minimize(loss, logs, jac=True, bounds=limits, options={"maxiter": _ITERATIONS})
+    # Noise that is just too small to be seen would still spoil the nearest points, so take the most that is plausible.
+    noisier = (found.x + np.append(np.zeros(dim), rise) for rise in _RISES)
+    plausible = itertools.takewhile(lambda logs: loss(logs)[0] < found.fun + _PLAUSIBLE, noisier)
+    return _regression(steps, changes, [found.x, *plausible][-1])
 
 
-def _start(steps: np.ndarray, changes: np.ndarray, shape: np.ndarray) -> tuple[float, np.ndarray]:
-    shape = shape - np.log(np.quantile(np.linalg.norm(steps * np.exp(shape), axis=1), 0.75))
+def _start(steps: np.ndarray, changes: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    shape = shape - np.log(np.sort(np.linalg.norm(steps * np.exp(shape), axis=1))[-len(shape) - 1])
     tried = [np.append(shape + scale, noise) for scale, noise in itertools.product(_SCALES, _NOISES)]
-    return min(((_loss(steps, changes, logs)[0], logs) for logs in tried), key=lambda pair: pair[0])
+    return min(tried, key=lambda logs: _loss(steps, changes, logs)[0])
 
 
 def _whitening(steps: np.ndarray, logs: np.ndarray) -> np.ndarray:
@@ -68,7 +72,9 @@ def _regression(steps: np.ndarray, changes: np.ndarray, logs: np.ndarray) -> Slo
     whitening, dim = _whitening(steps, logs), steps.shape[1]
     rotation, triangle = np.linalg.qr(whitening @ steps, mode="complete")
     rotated = rotation.T @ (whitening @ changes)
-    return Slopes(triangle[:dim], rotated[:dim], rotated[dim:] / np.sqrt(len(steps) - dim))
+    # An error that rests on few points is widened by Student's t, and the kernel's fit has used up some of them.
+    widening = special.stdtrit(max(len(steps) - dim - 2, 1), special.ndtr(3)) / 3
+    return Slopes(triangle[:dim], rotated[:dim], widening * rotated[dim:] / np.sqrt(len(steps) - dim))
 
 
 def _loss(steps: np.ndarray, changes: np.ndarray, logs: np.ndarray) -> tuple[float, np.ndarray]:

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint
 import jgpso
 from jgpso.blackbox.engine import best
 from jgpso.blackbox.engine.crowds import thinned
+from jgpso.blackbox.space.specification import Specification
 from jgpso.problems.kind import Kind
 from jgpso.recommend.rule import best_row
 
@@ -101,13 +102,35 @@ def test_points_that_hold_the_rest_of_the_budget_are_counted():
     assert not len(optimizer.ask(1)) and len(optimizer.ask()) == 3
 
 
-@pytest.mark.parametrize(("wall", "is_thinned"), [(0.6, True), (1.0, False)])
-def test_a_crowd_is_thinned_only_against_a_bound_that_is_gone(wall, is_thinned):
-    rng = np.random.default_rng(0)
-    crowd = np.column_stack([np.full(40, wall), 0.5 + 1e-4 * rng.normal(size=40)])
-    kept = thinned(np.vstack([crowd, [[0.1, 0.1], [0.3, 0.9]]]), fewest=0)
-    assert kept[0] and kept[-2:].all() and kept.sum() == (3 if is_thinned else 42)
-    assert thinned(crowd, fewest=6).sum() >= 6
+@pytest.mark.parametrize(
+    ("normal", "wall", "constraints", "is_gone"),
+    [
+        ([1, 0], 0.6, (), True),
+        ([1, 0], 1, (), False),
+        ([1, 0.5], 0.9, (), True),
+        ([1, 0.5], 0.9, LinearConstraint([1, 0.5], ub=0.9), False),
+    ],
+)
+def test_a_crowd_is_thinned_only_against_a_wall_that_is_gone(normal, wall, constraints, is_gone):
+    along = 0.5 + 1e-4 * np.random.default_rng(0).normal(size=40)
+    crowd = np.column_stack([wall - normal[1] * along, along])
+    region = Specification([(0, 1)] * 2, constraints=constraints).region
+    kept = thinned(region, np.vstack([crowd, [[0.1, 0.1], [0.3, 0.9]]]), fewest=0)
+    assert kept[0] and kept[-2:].all() and kept.sum() == (3 if is_gone else 42)
+    assert thinned(region, crowd, fewest=6).sum() >= 6
+    assert thinned(region, np.vstack([crowd, [[0.1, 0.1], [1, 0.9]]]), fewest=0).all()
+
+
+def test_a_widened_bound_is_left_at_once():
+    def f(x):
+        return np.sum(np.expm1(z := (x - [0.6, 0.2, -0.1]) * [1, 2, 3]) - z)
+
+    def error(seed):
+        first = jgpso.minimize(f, [(-1, 0), *BOX[1:]], 100, seed)
+        stop = {"callback": lambda so_far: so_far.nfev >= 50}
+        return jgpso.minimize(f, BOX, 100, seed, known=(first.xs, first.funs), **stop).fun
+
+    assert max(map(error, range(3))) < 1e-4
 
 
 def test_a_constraint_guides_where_the_objective_has_no_value():

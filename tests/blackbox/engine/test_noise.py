@@ -143,6 +143,37 @@ def test_an_optimizer_repeats_its_choice_too_also_across_a_pickle():
     assert (result.xs[-6:] == result.x).all() and result.fun == optimizer.result().fun
 
 
+def flaky(f, seed=0):
+    """Four calls in five fail where f is lowest."""
+    rng = np.random.default_rng(seed)
+    return lambda x: np.nan if bowl(x) < 0.3 and rng.random() < 0.8 else f(x)
+
+
+def test_failures_count_against_a_point_and_the_message_gives_them():
+    results = [minimize(flaky(noisy(seed), seed), seed=seed) for seed in range(8)]
+    assert sum(bowl(result.x) >= 0.3 for result in results) >= 7
+    for result in results:
+        assert f" {np.isnan(result.funs).sum()} of 60 evaluations failed" in result.message
+
+
+def test_the_message_counts_the_repeats_that_failed_or_were_left_out():
+    def ending(last):
+        f, values = noisy(), iter([None] * 54 + last)
+        return minimize(lambda x: f(x) if (value := next(values)) is None else value)
+
+    result = ending([0.1, np.nan, 0.2, 0.3, np.nan, 0.2])
+    assert result.fun == pytest.approx(0.2) and "2 of 60 evaluations failed, and 2 of the 7 at x." in result.message
+    assert "fun leaves out 1 of the 6 repeats" in ending([0.1, 0.2, 0.3, 0.2, 0.25, 90]).message
+    assert "Another point was chosen first, but failed in 5 of its 6" in ending([0.1] + [np.nan] * 5).message
+
+
+def test_an_exact_function_that_fails_now_and_then_is_not_taken_for_exact():
+    repeats = Repeats(100)
+    for x, value in [(0, 1), (1, 2), (2, 3), (0, np.nan), *[(0, 1)] * 5]:
+        repeats.hear(np.array([x]), np.array([value], float))
+    assert not repeats.exact
+
+
 def test_every_keyword_at_once(tmp_path):
     rng = np.random.default_rng(0)
 
