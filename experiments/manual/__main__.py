@@ -1,12 +1,24 @@
-"""`python -m experiments.manual [noise] [edges] [front]`: these, or all of them, into docs/results."""
+"""`python -m experiments.manual [PART ...] [--nist FOLDER]`: these parts, or all of them, into docs/results."""
 
-import sys
+import argparse
+import functools
+from pathlib import Path
 
-from experiments.manual import edges, front, noise
+from experiments.manual import deviations, earlier, edges, front, noise, residuals
 from jgpso.support import checks
 
-PARTS = {"noise": noise.publish, "edges": edges.publish, "front": front.publish}
-
 if __name__ == "__main__":
-    for name in [checks.one_of("part", name, PARTS) for name in sys.argv[1:]] or PARTS:
-        PARTS[name]()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help="noise, edges, front, earlier, residuals or deviations")
+    parser.add_argument("--nist", type=Path, help="the folder of NIST's nonlinear regressions, for deviations")
+    arguments = parser.parse_args()
+    parts = {
+        "noise": noise.publish,
+        "edges": edges.publish,
+        "front": front.publish,
+        "earlier": earlier.publish,
+        "residuals": residuals.publish,
+        "deviations": functools.partial(deviations.publish, arguments.nist),
+    }
+    for name in [checks.one_of("part", name, parts) for name in arguments.parts] or parts:
+        parts[name]()
