@@ -6,9 +6,6 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from rich import progress
-from rich.console import Console
-
 
 @contextlib.contextmanager
 def bar(total: int, unit: str, shown: bool, log: bool = False, held: int = 0) -> Iterator[Callable[[int, str], None]]:
@@ -16,6 +13,9 @@ def bar(total: int, unit: str, shown: bool, log: bool = False, held: int = 0) ->
 
     The first `held` are only read back from an earlier run, so they say nothing of the time left.
     """
+    from rich import progress  # slow to load, and most runs show no bar
+    from rich.console import Console
+
     console = Console(stderr=True, quiet=not shown, soft_wrap=True, markup=False, highlight=False, emoji=False)
     note_column = progress.TextColumn("left  {task.description}", markup=False)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), unit, progress.TimeRemainingColumn(), note_column

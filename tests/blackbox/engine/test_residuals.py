@@ -13,7 +13,6 @@ from scipy.optimize import LinearConstraint, curve_fit
 
 import jgpso
 from jgpso.blackbox.engine.basis import Basis
-from jgpso.explanation.load import load
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 BOX, GUESS = [(0.1, 5), (0.1, 5), (-1, 2)], [1.5, 1, 0.2]
@@ -161,7 +160,7 @@ def test_refusals(keywords, message):
 def test_a_journal_resumes_and_is_known_with_its_residuals(asynchronous, tmp_path):
     keywords = {"algorithm": Listener(), "asynchronous": asynchronous}
     first = fit(checkpoint=tmp_path / "journal", **keywords)
-    for again in (fit(never, checkpoint=tmp_path / "journal", **keywords), load(tmp_path / "journal")):
+    for again in (fit(never, checkpoint=tmp_path / "journal", **keywords), jgpso.load(tmp_path / "journal")):
         np.testing.assert_array_equal(again.residuals, first.residuals)
         np.testing.assert_allclose(again.covariance, first.covariance)
     for known in (tmp_path / "journal", (first.xs, [misfit(x) for x in first.xs])):
