@@ -113,8 +113,8 @@ def test_points_that_hold_the_rest_of_the_budget_are_counted():
 )
 def test_a_crowd_is_thinned_only_against_a_wall_that_is_gone(normal, wall, constraints, is_gone):
     along = 0.5 + np.append(0, np.geomspace(1e-6, 0.2, 39) * np.resize([1, -1], 39))
-    units = np.vstack([np.column_stack([wall - normal[1] * along, along]), [[0.1, 0.1], [0.1, 0.9]]])
     region = Specification([(0, 1)] * 2, constraints=constraints).region
+    units = region.to_unit(np.vstack([np.column_stack([wall - normal[1] * along, along]), [[0.1, 0.1], [0.1, 0.9]]]))
     kept = thinned(region, units, fewest=0)
     assert kept[0] and kept[-2:].all() and kept.sum() == (3 if is_gone else 42)
     assert thinned(region, units, fewest=6).sum() >= 6
