@@ -305,8 +305,9 @@ class Peer(NamedTuple):
 
     def entry(self, label: str) -> dict[str, Any]:
         """For a study's `algorithms`. Its packages are imported here, before the clock starts."""
-        for package in filter(importlib.util.find_spec, self.packages):
-            importlib.import_module(package)
+        with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):  # pyswarms opens a log file
+            for package in filter(importlib.util.find_spec, self.packages):
+                importlib.import_module(package)
         return {"name": Outside(self.search), "label": label}
 
 

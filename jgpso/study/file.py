@@ -3,7 +3,6 @@
 import collections
 import contextlib
 import itertools
-import os
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,16 +11,12 @@ import jax
 
 from jgpso import loop
 from jgpso.study.contenders import Contender, contenders
-from jgpso.study.entries import Settings, keyed, listed, sizes
+from jgpso.study.entries import Settings
+from jgpso.study.outline import PER_VARIABLE, Outline, Source, blamed, outline
 from jgpso.study.references import Modules
 from jgpso.study.resolved import resolved
 from jgpso.study.subjects import Subject, subjects
 from jgpso.study.task import Task
-from jgpso.study.toml import read_table
-from jgpso.support import checks
-
-DEFAULTS = {"dim": 10, "budget": 1000, "repeats": 51, "seed": 0}
-_PER_VARIABLE = "budget_per_variable"
 
 
 class Cell(NamedTuple):
@@ -57,11 +52,7 @@ class Cell(NamedTuple):
 class Study(NamedTuple):
     contenders: list[Contender]
     subjects: list[Subject]
-    dims: list[int]
-    budgets: list[int]
-    per_variable: bool  # whether the budgets are to be multiplied by each problem's dimension
-    repeats: int
-    seed: int
+    outline: Outline
     modules: Modules
 
     def cells(self) -> Iterator[Cell]:
@@ -73,42 +64,34 @@ class Study(NamedTuple):
         for subject in self.subjects:
             kind, dim = subject.searched()
             for budget, contender in itertools.product(self.budgets_of(subject), self.contenders):
-                _, repeats = loop.check_size(budget, contender.repeats or self.repeats)
+                _, repeats = loop.check_size(budget, contender.repeats or self.outline.repeats)
                 if (shape := (contender.label, jax.tree.structure(kind), dim, budget)) not in known:
                     known[shape] = resolved(contender, kind, dim, budget)
-                yield Cell(contender, subject, budget, repeats, self.seed, known[shape])
+                yield Cell(contender, subject, budget, repeats, self.outline.seed, known[shape])
 
     def budgets_of(self, subject: Subject) -> list[int]:
-        return subject.budgets or [each * (subject.problem.dim if self.per_variable else 1) for each in self.budgets]
+        factor = subject.problem.dim if self.outline.per_variable else 1
+        return subject.budgets or [factor * each for each in self.outline.budgets]
 
     def record(self) -> dict[str, Any]:
+        given = self.outline
         return {
             "algorithms": [contender.label for contender in self.contenders],
             "problems": list(dict.fromkeys(subject.label for subject in self.subjects)),
-            "dim": self.dims,
-            **({"budget": [], _PER_VARIABLE: self.budgets} if self.per_variable else {"budget": self.budgets}),
-            "repeats": self.repeats,
-            "seed": self.seed,
+            "dim": given.dims,
+            **({"budget": [], PER_VARIABLE: given.budgets} if given.per_variable else {"budget": given.budgets}),
+            "repeats": given.repeats,
+            "seed": given.seed,
         }
-
-
-Source = str | os.PathLike[str] | Mapping[str, Any]
 
 
 @contextlib.contextmanager
 def opened(source: Source) -> Iterator[Study]:
     """The study in a TOML file, or in a dict with the same keys, with its own modules in place."""
-    if isinstance(source, Mapping):
-        table, folder, prefix = source, Path.cwd(), None
-    else:
-        table, folder, prefix = read_table(source, "study file"), Path(source).parent, f"{Path(source)}: "
-    with Modules(folder) as modules:
-        try:
-            study = _parse(table, modules)
-        except (ValueError, TypeError) as error:
-            if prefix is None:
-                raise
-            raise ValueError(f"{prefix}{error}") from error
+    given = outline(source)
+    with Modules(Path.cwd() if isinstance(source, Mapping) else Path(source).parent) as modules:
+        with blamed(source):
+            study = _parse(given, modules)
         yield study
 
 
@@ -117,23 +100,11 @@ def read(source: Source) -> Study:
         return study
 
 
-def _parse(table: Mapping[str, Any], modules: Modules) -> Study:
-    given: dict[str, Any] = keyed("key", table, ["algorithms", "problems", *DEFAULTS, _PER_VARIABLE])
-    for key in ("algorithms", "problems"):
-        if key not in given:
-            raise ValueError(f"the key {key!r} is missing")
-    if (per_variable := _PER_VARIABLE in given) and "budget" in given:
-        raise ValueError(f"give budget or {_PER_VARIABLE}, not both; got {given['budget']} and {given[_PER_VARIABLE]}")
-    given = DEFAULTS | given
-    dims, budgets = (sizes(key, given[key]) for key in ("dim", _PER_VARIABLE if per_variable else "budget"))
+def _parse(given: Outline, modules: Modules) -> Study:
     study = Study(
-        [each for entry in listed("algorithms", given["algorithms"]) for each in contenders(entry, modules)],
-        [each for entry in listed("problems", given["problems"]) for each in subjects(entry, dims, modules)],
-        dims,
-        budgets,
-        per_variable,
-        checks.whole("repeats", given["repeats"]),
-        checks.whole("seed", given["seed"], 0, checks.MAX_SEED),
+        [each for entry in given.algorithms for each in contenders(entry, modules)],
+        [each for entry in given.problems for each in subjects(entry, given.dims, modules)],
+        given,
         modules,
     )
     _check_distinct("algorithms", [(contender.label,) for contender in study.contenders])

@@ -10,6 +10,7 @@ from jgpso.blackbox.engine.progress import bar
 from jgpso.study import file, outside, scoring
 from jgpso.study.backends import backend
 from jgpso.study.compute import precision, split_cpu
+from jgpso.study.outline import Source
 from jgpso.study.store import Folder, Outcome
 from jgpso.support.warning import warn
 
@@ -35,7 +36,7 @@ class StudyResult(NamedTuple):
 
 
 def run_study(
-    study: file.Source,
+    study: Source,
     out: str | os.PathLike[str],
     *,
     workers: int | None = None,

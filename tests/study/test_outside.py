@@ -258,3 +258,10 @@ def test_a_stored_folder_of_tasks_and_searches_opens_whole_and_resumes(tmp_path)
 def test_a_mistake_is_refused_before_any_run(make, message):
     with pytest.raises((ValueError, TypeError), match=message):
         make()
+
+
+def test_the_manuals_study_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = (Path(__file__).parents[2] / "docs" / "studies.md").read_text(encoding="utf-8")
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], names := {})
+    assert len(names["medians"]) == 6 and names["medians"]["valley"].max() < 2
