@@ -1,6 +1,5 @@
 """The GP's marginal likelihood with the amplitude profiled out, and its gradient in closed form."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -85,15 +84,13 @@ def evidence(gram: Matrix, whitener: Matrix, targets: Vector, count: Array) -> E
 evidence.defvjp(_forward, _backward)
 
 
-def shared_evidence(
-    whitener: Matrix, targets: Array, say: Array, count: Array
-) -> tuple[Evidence, Callable[[], Matrix]]:
-    """The evidence of several rows of targets under one K, each with its own amplitude, and a function for ∂loss/∂K.
+def shared_evidence(whitener: Matrix, targets: Array, say: Array, count: Array) -> tuple[Evidence, Matrix]:
+    """The evidence of several rows of targets under one K, each with its own amplitude, and ∂loss/∂K.
 
     The loss is for all points together, and weighs each row by its `say`. A row that K explains with ease, such as a
     linear one, has less: its likelihood is unbounded, and would decide alone. The weights have a column for each row.
     """
-    whitened = targets @ transposed(whitener)
+    whitened, inverse = targets @ transposed(whitener), _inverse(whitener)
     amplitudes = jnp.maximum(jnp.sum(whitened**2, axis=1) / count, jnp.finfo(whitener.dtype).eps ** 2)
     shares = say
     if len(targets) > 1:
@@ -101,8 +98,5 @@ def shared_evidence(
         shares /= jnp.maximum(shares.sum(), jnp.finfo(shares.dtype).tiny)
     losses = count * (jnp.log(2 * jnp.pi * amplitudes) + 1) / 2 - jnp.log(jnp.diag(whitener)).sum()
     weights = (whitened @ whitener).T
-
-    def by_gram() -> Matrix:
-        return (shares.sum() * _inverse(whitener) - (weights * (shares / amplitudes)[None]) @ weights.T) / 2
-
-    return Evidence(shares @ losses, amplitudes, weights, jnp.ones(len(whitener)) @ whitener**2), by_gram
+    by_gram = (shares.sum() * inverse - (weights * (shares / amplitudes)[None]) @ weights.T) / 2
+    return Evidence(shares @ losses, amplitudes, weights, jnp.diag(inverse)), by_gram

@@ -15,12 +15,11 @@ from jgpso.gp.likelihood import Evidence, transposed, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.posterior import Posterior
 from jgpso.support import fields
-from jgpso.support.trees import select
 from jgpso.surrogates.local import axes, warps
 from jgpso.surrogates.local.alone import LocalSurrogate
 from jgpso.surrogates.local.likelihood import LocalLikelihood
 from jgpso.surrogates.local.metric import Metric
-from jgpso.surrogates.local.model import FIT_EVERY, ModelState, View
+from jgpso.surrogates.local.model import ModelState, View
 from jgpso.surrogates.local.neighbourhood import Neighbourhood
 from jgpso.surrogates.local.posterior import LocalPosterior, Targets
 from jgpso.surrogates.local.prior import Prior, default_kernel
@@ -92,9 +91,7 @@ class LocalGP(LocalSurrogate):
         """While points are few, and in the wide view, the fit is thorough. Later one step keeps up with the data."""
         prior, noise, thorough = self._prior(len(near.centre)), self.noise_model, view.few | view.wide
         candidates = warps.candidates(near.data, self.kind, warps.WARPS if self.warp else warps.IDENTITY, noise.anchor)
-        likelihood = LocalLikelihood(
-            prior, noise, near, prior.scales(last.theta), candidates, thorough, self.relevance, jnp.asarray(view.rests)
-        )
+        likelihood = LocalLikelihood(prior, noise, near, prior.scales(last.theta), candidates, thorough, self.relevance)
         steps = jnp.where(thorough | (not noise.settles), jnp.maximum(jnp.ceil(self.fit_steps), 1), 1)
         first = Descent(likelihood.unfitted(last.theta), last.theta, last.optimiser_state, jnp.array(0))
         (theta, loss, _, found), onward, optimiser_state, _ = descend(likelihood, self._optimiser(), first, steps)
@@ -107,9 +104,7 @@ class LocalGP(LocalSurrogate):
             found.whitener,
             found.by_features,
         )
-        tracker = select(
-            view.rests & jnp.isfinite(loss), last, Tracker(onward, optimiser_state, last.failed_fits + jnp.isinf(loss))
-        )
+        tracker = Tracker(onward, optimiser_state, last.failed_fits + jnp.isinf(loss))
         return tracker, LocalPosterior(near, gp, candidates.warp_of(found.warps), targets)
 
     def learned(self, state: ModelState, posterior: LocalPosterior, view: View) -> ModelState:
@@ -119,7 +114,6 @@ class LocalGP(LocalSurrogate):
         """
         prior, turnover = self._prior(len(view.centre)), min(view.news / self.memory, _FASTEST_TURNOVER)
         reals, gp = prior.reals, posterior.regression
-        turnover *= jnp.where(view.few | self.stays_wide | view.whole, 1, FIT_EVERY)
         if reals < 2 or not state.metric.is_full:
             return state
         assert isinstance(gp, _GP)
@@ -131,9 +125,7 @@ class LocalGP(LocalSurrogate):
             return shape, jnp.where(prior.marking("scales") & ~view.few, 0, state.near.theta)
 
         can_learn = ~view.few | (posterior.near.archive.count > _POINTS_PER_ENTRY * reals * (reals + 1) / 2)
-        shape, theta = jax.lax.cond(
-            can_learn & ~(view.wide | view.rests), stepped, lambda: (state.metric, state.near.theta)
-        )
+        shape, theta = jax.lax.cond(can_learn & ~view.wide, stepped, lambda: (state.metric, state.near.theta))
         return state._replace(near=state.near._replace(theta=theta), metric=shape)
 
     def _prior(self, dim: int) -> Prior:

@@ -9,7 +9,6 @@ from jaxtyping import Array
 from jgpso.gp.descent import Iterate
 from jgpso.gp.kernel import Theta
 from jgpso.gp.likelihood import Evidence, shared_evidence, whiten
-from jgpso.gp.padding import batch_max
 from jgpso.surrogates.local.neighbourhood import Neighbourhood
 from jgpso.surrogates.local.noise import Exact
 from jgpso.surrogates.local.prior import Prior
@@ -30,10 +29,7 @@ class Factorised(NamedTuple):
 
 
 class LocalLikelihood(NamedTuple):
-    """Only a `thorough` fit has priors, and moves the scales: at `relevance` times their usual pace.
-
-    A fit that `rests` takes no gradient, which is half of its cost.
-    """
+    """Only a `thorough` fit has priors, and moves the scales: at `relevance` times their usual pace."""
 
     prior: Prior
     noise: Exact
@@ -42,7 +38,6 @@ class LocalLikelihood(NamedTuple):
     candidates: Candidates
     thorough: Array
     relevance: float
-    rests: Array
 
     def at(self, theta: Theta, kept: Iterate) -> Iterate:
         prior, data, last = self.prior, self.near.data, kept.found
@@ -62,12 +57,8 @@ class LocalLikelihood(NamedTuple):
         warps = self.candidates.likeliest(whitener, data.count)
         found, by_gram = shared_evidence(whitener, self.candidates.targets_of(warps), self._say(), data.count)
         price, by_prior = jax.value_and_grad(penalty)(theta)
-
-        def gradients() -> tuple[Theta, Array]:
-            by_kernel, by_features = to_kernel(by_gram())
-            return by_kernel + to_scales(by_features)[0] + by_prior, by_features
-
-        gradient, by_features = jax.lax.cond(batch_max(~self.rests), gradients, lambda: (0 * theta, 0 * features))
+        by_kernel, by_features = to_kernel(by_gram)
+        gradient = by_kernel + to_scales(by_features)[0] + by_prior
         loss = jnp.where(jnp.isfinite(gradient @ gradient), found.loss + price, jnp.nan)
         return Iterate(theta, loss, gradient, Factorised(near, features, doubts, whitener, warps, found, by_features))
 

@@ -19,7 +19,6 @@ from jgpso.surrogates.local.posterior import LocalPosterior
 from jgpso.swarm.particles import Point
 
 FEW, _NEAR = 9, 5.5  # points for each variable, and for one more: until they are many, and in the near view till then
-FIT_EVERY = 2  # steps, once points are many
 _INTERNAL: dict[str, Any] = {"metadata": {"internal": True}, "kw_only": True, "repr": False}
 
 
@@ -30,7 +29,6 @@ class View(NamedTuple):
     few: Array  # whether points are few
     wide: Array
     news: int = 0  # how many points have arrived since the last fit
-    rests: Array | bool = False  # whether the fit may keep its numbers as they are
     whole: bool = False  # whether a near view of few points takes them all
 
 
@@ -87,8 +85,7 @@ class LocalModel(fields.Configurable):
         """That of the step with this number."""
         few = (archive.count < FEW * (len(centre) + 1)) | self.stays_few
         wide_is_due = jnp.floor((number + 1) * self.wide) > jnp.floor(number * self.wide)
-        wide = wide_is_due & (few | self.stays_wide)
-        return View(centre, few, wide, news, ~few & (number % FIT_EVERY > 0) & (not self.stays_wide))
+        return View(centre, few, wide_is_due & (few | self.stays_wide), news)
 
     def update(
         self, state: ModelState, key: PRNGKeyArray, archive: Data, view: View
