@@ -142,7 +142,7 @@ def probe(
 def minimiser(
     function: Callable[[Array], Array],
     start: Array,
-    key: PRNGKeyArray,
+    key: PRNGKeyArray | None = None,
     calls: int = 40,
     *,
     lower: ArrayLike = 0.0,
@@ -162,6 +162,8 @@ def minimiser(
         return function(x) if within is None else jnp.where(within.holds(x), function(x), jnp.inf)
 
     if not differentiable:
+        if key is None:
+            raise TypeError("key is needed to search a function that is not differentiable; got None")
         return jax.lax.stop_gradient(probe(walled, start, jax.random.fold_in(key, 1), calls, lower, upper, spans)[0])
     shape = {} if spans is None else {"shape": _FIRST_STEP**2 * spans.T @ spans}
     return jax.lax.stop_gradient(minimise(walled, start, lower, upper, calls, **shape | descent)[0])

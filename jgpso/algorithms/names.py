@@ -10,28 +10,30 @@ DEFAULT = "adaptive"
 
 # By their paths, since some of them hold others, and a run should load only its own.
 _TABLE: dict[str, tuple[str, dict[str, Any]]] = {
-    "OPSO": ("paper.plain:Swarm", {"omega": 1.0, "phi_p": 2.0, "phi_g": 2.0, "speed_limit": 1.0}),
-    "SPSO": ("paper.plain:Swarm", {}),
-    "SPSO2011": ("paper.plain:InformedSwarm", {}),
-    "A1": ("paper.directed:Attracted", {"phi_p": 1.2, "phi_g": 1.2}),
-    "A2": ("paper.directed:Attracted", {"phi_p": 1.55, "phi_g": 0.75}),
-    "A3": ("paper.directed:Attracted", {"phi_p": 0.75, "phi_g": 1.55}),
-    "A3-hypersphere": ("paper.directed:Attracted", {"phi_p": 0.75, "phi_g": 1.55, "move": "hypersphere"}),
-    "B": ("paper.directed:Relocating", {}),
-    "C1": ("paper.directed:Optimistic", {}),
-    "C2": ("paper.directed:Curious", {}),
-    "BO": ("rivals.bo:BayesianOptimisation", {}),
-    "CAL-SAPSO": ("rivals.cal_sapso:CalSapso", {}),
-    "GPEME": ("rivals.gpeme:Gpeme", {}),
-    "WTA1": ("rivals.wta1:Wta1", {}),
-    "GS-SOMA": ("rivals.gs_soma:GsSoma", {}),
-    "MAES-ExI": ("rivals.maes:MaesExi", {}),
-    "DE": ("populations.differential:DifferentialEvolution", {}),
-    "CEM": ("populations.cross_entropy:CrossEntropy", {}),
-    "bees": ("populations.bees:Bees", {}),
-    "guided": ("populations.guided:Guided", {}),
-    "adaptive": ("adaptive.algorithm:Adaptive", {}),
-    "islands": ("islands:Islands", {}),
+    "OPSO": ("algorithms.paper.plain:Swarm", {"omega": 1.0, "phi_p": 2.0, "phi_g": 2.0, "speed_limit": 1.0}),
+    "SPSO": ("algorithms.paper.plain:Swarm", {}),
+    "SPSO2011": ("algorithms.paper.plain:InformedSwarm", {}),
+    "A1": ("algorithms.paper.directed:Attracted", {"phi_p": 1.2, "phi_g": 1.2}),
+    "A2": ("algorithms.paper.directed:Attracted", {"phi_p": 1.55, "phi_g": 0.75}),
+    "A3": ("algorithms.paper.directed:Attracted", {"phi_p": 0.75, "phi_g": 1.55}),
+    "A3-hypersphere": ("algorithms.paper.directed:Attracted", {"phi_p": 0.75, "phi_g": 1.55, "move": "hypersphere"}),
+    "B": ("algorithms.paper.directed:Relocating", {}),
+    "C1": ("algorithms.paper.directed:Optimistic", {}),
+    "C2": ("algorithms.paper.directed:Curious", {}),
+    "BO": ("algorithms.rivals.bo:BayesianOptimisation", {}),
+    "CAL-SAPSO": ("algorithms.rivals.cal_sapso:CalSapso", {}),
+    "GPEME": ("algorithms.rivals.gpeme:Gpeme", {}),
+    "WTA1": ("algorithms.rivals.wta1:Wta1", {}),
+    "GS-SOMA": ("algorithms.rivals.gs_soma:GsSoma", {}),
+    "MAES-ExI": ("algorithms.rivals.maes:MaesExi", {}),
+    "DE": ("algorithms.populations.differential:DifferentialEvolution", {}),
+    "CEM": ("algorithms.populations.cross_entropy:CrossEntropy", {}),
+    "bees": ("algorithms.populations.bees:Bees", {}),
+    "guided": ("algorithms.populations.guided:Guided", {}),
+    "adaptive": ("algorithms.adaptive.algorithm:Adaptive", {}),
+    "islands": ("algorithms.islands:Islands", {}),
+    "random": ("algorithms.random:Random", {}),
+    "TuRBO": ("turbo:TuRBO", {}),
 }
 
 
@@ -43,11 +45,17 @@ def algorithm_names() -> list[str]:
 def algorithm(name: str = DEFAULT, **settings: Any) -> Algorithm:
     """The algorithm of this name, in any letter case, with some of its settings changed.
 
-    Settings that are numbers may be traced, so a sweep over them is one `vmap` and compiles once.
+    `algorithm_names()` lists the names, and a setting that is not known is refused with the nearest ones. Settings that
+    are numbers may be traced, so a sweep over them is one `vmap` and compiles once.
+
+    >>> jgpso.algorithm("A3", particles=10)
+    >>> jgpso.algorithm("adaptive", acquisition="thompson")
+    >>> jgpso.algorithm("adaptive", surrogate="forest", restart=lambda progress: progress.stalled > 50)
+    >>> jgpso.algorithm("B", surrogate="local", acquisition=lambda model, x: model.mean(x) - 2 * model.deviation(x))
     """
     name = checks.one_of("algorithm", name, _TABLE)
     path, preset = _TABLE[name]
-    family = pkgutil.resolve_name(f"jgpso.algorithms.{path}")
+    family = pkgutil.resolve_name(f"jgpso.{path}")
     names = fields.names(family)
     return family(**preset | {checks.one_of(f"setting of {name}", k, names): value for k, value in settings.items()})
 

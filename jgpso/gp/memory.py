@@ -40,6 +40,28 @@ def archive(memory: Data, points: Array, values: Array) -> Data:
     return both.only(elite | (rest & (jnp.cumsum(rest) <= capacity - elite.sum()))).head(capacity)
 
 
+class Archive(Data):
+    """Evaluations at a fixed capacity: `points`, `values`, and the `count` of rows that are real.
+
+    A full archive keeps its best half and its newest points, and a repeated point is left out.
+    """
+
+    @classmethod
+    def empty(cls, capacity: int, dim: int) -> "Archive":
+        return cls(*empty(capacity, dim))
+
+    @property
+    def best(self) -> Array:
+        return self.points[jnp.argmin(_ranked(self.values, self.mask))]
+
+    @property
+    def best_value(self) -> Array:
+        return jnp.where(self.mask, self.values, jnp.inf).min()
+
+    def including(self, points: Array, values: Array) -> "Archive":
+        return Archive(*archive(self, points, values))
+
+
 def best_first(memory: Data) -> Array:
     """The rows by value, with the padding last."""
     return jnp.argsort(_ranked(memory.values, memory.mask))

@@ -55,6 +55,8 @@ BOUNDS = {
     "guided": (0.0003, 0.2),
     "islands": (4e-5, 0.007),
     "adaptive": (1e-13, 1e-9),
+    "random": (1, 5),
+    "TuRBO": (0.01, 0.5),
 }
 
 
@@ -176,4 +178,4 @@ def test_minimize_spends_exactly_its_budget_and_hears_known_points(name):
     assert result.nfev == len(calls) == len(np.unique(calls, axis=0)) == 47
     np.testing.assert_array_equal(result.xs, calls)
     assert result.fun == min(0.01, np.nanmin(result.funs))
-    assert other.fun == -5 and not np.array_equal(other.xs, result.xs)
+    assert other.fun == -5 and np.array_equal(other.xs, result.xs) == (name == "random")

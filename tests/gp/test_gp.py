@@ -9,13 +9,13 @@ import tinygp
 from scipy import optimize, stats
 from tinygp import kernels, transforms
 
+from jgpso.acquisition.search import minimise, probe
 from jgpso.gp import memory, padding
 from jgpso.gp.fit import fit, judge, zero_mean
 from jgpso.gp.kernel import first_theta, hyperparameters, paper_kernel
 from jgpso.gp.likelihood import evidence, whiten
 from jgpso.gp.padding import Data
 from jgpso.gp.posterior import condition
-from jgpso.acquisition.search import minimise, probe
 from jgpso.gp.targets import modellable, standardised
 
 pytestmark = pytest.mark.usefixtures("float64")
