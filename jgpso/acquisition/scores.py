@@ -6,7 +6,7 @@ from jax.scipy.special import log_ndtr, ndtr
 from jax.scipy.stats import norm
 from jaxtyping import Array
 
-_TAIL, _TERMS = 4, 12  # from 4 deviations on, 12 terms of the continued fraction are good to 1e-8
+_TAIL, _TERMS = 4, 7  # from 4 deviations on, 7 terms of the continued fraction are good to 1e-8
 
 
 def expected_improvement(m: Array, s: Array, best: Array) -> Array:
@@ -33,12 +33,13 @@ def _log_and_slope(u: Array) -> tuple[Array, Array]:
     In the tail that sum cancels. There Laplace's continued fraction for Φ / φ gives the slope, and h follows from it.
     """
     near, depth = jnp.maximum(u, -_TAIL), jnp.maximum(-u, _TAIL)
-    h, slope = norm.pdf(near) + near * ndtr(near), depth
+    below = ndtr(near)
+    h, slope = norm.pdf(near) + near * below, (depth + jnp.sqrt(depth**2 + 4 * _TERMS + 6.8)) / 2  # all later terms
     for k in range(_TERMS + 1, 1, -1):
         slope = depth + k / slope
     in_tail = u < -_TAIL
     log_h = jnp.where(in_tail, norm.logpdf(depth) - jnp.log1p(depth * slope), jnp.log(h))
-    return log_h, jnp.where(in_tail, slope, ndtr(near) / h)
+    return log_h, jnp.where(in_tail, slope, below / h)
 
 
 def probability_of_improvement(m: Array, s: Array, best: Array) -> Array:

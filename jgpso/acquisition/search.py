@@ -156,7 +156,7 @@ def minimiser(
     A `differentiable` function gets up to `calls` steps of projected BFGS, and any other as many rounds of random steps
     from `key`. The search stays `within` an ellipsoid, and takes its steps in that shape.
     """
-    start, spans = jax.lax.stop_gradient(start), None if within is None else within.back
+    start, spans = jax.lax.stop_gradient(jnp.asarray(start, float)), None if within is None else within.back
 
     def walled(x: Array) -> Array:
         return function(x) if within is None else jnp.where(within.holds(x), function(x), jnp.inf)

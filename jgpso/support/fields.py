@@ -21,8 +21,10 @@ class _Keywords(type(eqx.Module)):  # type: ignore[misc]
     """Lets a field have another keyword than its name, where a method has that name."""
 
     def __call__(cls, *arguments: Any, **given: Any) -> Any:
-        renamed = {_keyword(field): field.name for field in dataclasses.fields(cls)}
-        return super().__call__(*arguments, **{renamed.get(key, key): value for key, value in given.items()})
+        for field in dataclasses.fields(cls):
+            if _keyword(field) in given:
+                given[field.name] = given.pop(_keyword(field))
+        return super().__call__(*arguments, **given)
 
 
 class Configurable(eqx.Module, metaclass=_Keywords):

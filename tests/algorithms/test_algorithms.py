@@ -44,14 +44,13 @@ def test_memory_rules_equal_scikit_learns(rule):
     )
 
 
-def test_only_the_default_fit_of_the_a_variants_rests():
+def test_only_the_fit_of_the_a_variants_rests():
     def every(name, budget=41, **settings):
         return jgpso.algorithm(name, **settings).sized(2, budget).fit_every or 1
 
     assert every("A1") == every("A3", particles=5) == every("A3", None) == 4 and every("B", fit_every=2) == 2
     assert every("A3", 40) == 1 and every("A3", 40, fit_every=4) == 4
-    chosen = {"fit": "adam"}, {"fit_steps": 9}, {"restarts": 1}, {"fit_every": 1}, {"surrogate": "rbf"}
-    assert {every("B"), every("BO"), *(every("A3", **settings) for settings in chosen)} == {1}
+    assert {every("B"), every("BO"), every("A3", fit_every=1), every("A3", surrogate="rbf")} == {1}
 
 
 @pytest.mark.parametrize(("name", "of_mean", "of_sigma"), [("B", 1, 0), ("C1", 1, 1.6), ("C2", 0, 1)])

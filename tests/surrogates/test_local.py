@@ -61,7 +61,7 @@ def test_the_gradients_equal_finite_differences():
     @jax.jit
     def at(theta, stretch):
         stretched = near._replace(metric=near.metric._replace(into=jnp.eye(3) + stretch))
-        likelihood = LocalLikelihood(prior, Exact(), stretched, jnp.zeros(3), candidates, True, 1, jnp.array(False))
+        likelihood = LocalLikelihood(prior, Exact(), stretched, jnp.zeros(3), candidates, True, 1)
         return likelihood.at(theta, likelihood.unfitted(theta))
 
     along, stretch = rng.normal(size=len(theta)), rng.normal(size=(3, 3))

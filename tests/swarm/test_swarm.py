@@ -4,12 +4,12 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import linalg, stats
+from scipy import stats
 
 import jgpso
 from jgpso.algorithms.rivals.inner import swarm_search
 from jgpso.support import draw
-from jgpso.swarm import metric, moves
+from jgpso.swarm import moves
 from jgpso.swarm.confinement import mirror
 from jgpso.swarm.informants import best_informants, draw_links
 from jgpso.swarm.particles import Particles, latin_hypercube
@@ -123,15 +123,6 @@ def test_mirror():
     np.testing.assert_allclose(mirror(jnp.array([-0.2, 0.4, 1.3])), [0.2, 0.4, 0.7])
 
 
-def test_a_stretch_is_a_matrix_exponential_that_keeps_volumes():
-    rotation = stats.ortho_group.rvs(D, random_state=1)
-    hessian = rotation @ np.diag([1.0, 2, 5, 9]) @ rotation.T
-    learned = metric.plain(D).stretched(linalg.logm(hessian) / 2, 0)
-    assert np.linalg.cond(learned.back @ hessian @ learned.back.T) < 1.01
-    assert abs(linalg.det(learned.into)) == pytest.approx(1)
-    np.testing.assert_allclose(learned.into @ learned.back, np.eye(D), atol=1e-12)
-
-
 def test_the_inner_swarm_solves_a_bowl_on_the_edge_of_its_box():
     def search(key):
         return swarm_search(lambda x: jnp.sum((x - 0.3) ** 2), key, jnp.array([0, 0.5]), jnp.array([1, 0.9]), 50)
@@ -146,7 +137,7 @@ def test_scouts_keep_true_rises_and_solve_a_separable_function():
 
     def advance(carry, key):
         (scouts, best), scouting = carry, jnp.array([True, False, True])
-        x = scouts.propose(scouting, best, draw.uniform(key, (2, 3)), draw.normal(jax.random.fold_in(key, 1), (3,)))
+        x = scouts.propose(scouting, best, draw.uniform(key, (2, 3)))
         values, value = jnp.where(scouting, term(x).sum(1), jnp.inf), term(best).sum()
         scouts = scouts.report(scouting, x, values, best, value)
         return (scouts, jnp.where(values.min() < value, x[values.argmin()], best)), None

@@ -55,10 +55,14 @@ class SwarmDraws:
     def __call__(
         self, key: PRNGKeyArray, near: Neighbourhood, swarm: Particle, boldness: Array, probes: ArrayLike, wide: Array
     ) -> Draws:
-        move_key, normal_key, probe_key = keys.fork(key, 3)
+        move_key, uniform_key = keys.fork(key, 2)
         (x, v, p, g, h), reals = swarm[:5], len(near.metric.into)
         shape = len(boldness), self.candidates, reals
-        normal = _nearly_normal(normal_key, shape) / math.sqrt(max(reals, 1))
+        # Without the barrier XLA would draw these again wherever they are used.
+        uniform = jax.lax.optimization_barrier(
+            draw.uniform(uniform_key, (*shape[:2], reals + 3 + 2 * len(near.centre)))
+        )
+        normal = _nearly_normal(uniform[..., :reals]) / math.sqrt(max(reals, 1))
         kicks = self.kick * _between(*_KICKS, boldness)[:, None, None] * normal
 
         influences = (self.phi_p, p), (self.phi_g, g), (self.phi_h, h)
@@ -67,7 +71,9 @@ class SwarmDraws:
         moves = axes.with_reals(near.kind, g, axes.reals(near.kind, moves))
 
         is_probe = (jnp.arange(self.candidates) < probes * self.candidates)[None, :, None]
-        return near.kind.rounded(clip(jnp.where(is_probe, _probes(probe_key, near, g, h, normal, wide), moves), 0, 1))
+        return near.kind.rounded(
+            clip(jnp.where(is_probe, _probes(uniform[..., reals:], near, g, h, normal, wide), moves), 0, 1)
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -127,10 +133,9 @@ def relabellings(key: PRNGKeyArray, near: Neighbourhood) -> tuple[Points, Array]
     return points, axes.differ(axes.labels(kind, points), axes.labels(kind, centre)).any(axis=1)
 
 
-def _probes(key: PRNGKeyArray, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
+def _probes(uniform: Array, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
     """Steps from g or h, of many sizes. Half of them change every coordinate, and the others as few as one."""
     dim = len(near.centre)
-    uniform = jax.lax.optimization_barrier(draw.uniform(key, (*normal.shape[:2], 3 + 2 * dim)))  # or it is drawn often
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
     start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, 1, jnp.minimum(2 * breadth, 1))
     steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
@@ -139,9 +144,8 @@ def _probes(key: PRNGKeyArray, near: Neighbourhood, g: Array, h: Array, normal: 
     return axes.relabelled(near.kind, start + changed * steps, changed, anywhere)
 
 
-def _nearly_normal(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+def _nearly_normal(u: Array) -> Array:
     """By Tukey's quantile function with λ = 1/4. It needs no logarithm and no cosine, which are slow."""
-    u = draw.uniform(key, shape)
     return jax.lax.optimization_barrier(_TUKEY * (jnp.sqrt(jnp.sqrt(u)) - jnp.sqrt(jnp.sqrt(1 - u))))
 
 

@@ -58,8 +58,9 @@ class SwarmMoves:
 
     def propose(self, key: PRNGKeyArray, episode: Episode, posterior: LocalPosterior, aim: Aim, step: Step) -> Proposal:
         (swarm, g, scouts), near, slots, view = episode.swarm, posterior.near, step.slots, step.view
-        draw_key, scout_key, size_key = keys.fork(key, 3)
-        size, x = draw.uniform(size_key, slots.shape), swarm.x[slots]
+        draw_key, uniform_key = keys.fork(key, 2)
+        uniform, x = draw.uniform(uniform_key, (4, len(slots))), swarm.x[slots]
+        size = uniform[0]
 
         h = near.kind.rounded(aim.goal())
         jumping = (slots == jnp.argmax(swarm.values)) & self.jump & _is_new(h, near, step)
@@ -71,7 +72,7 @@ class SwarmMoves:
 
         notes = self.no_notes(len(slots))
         if scouts is not None:
-            notes, scouted = self._scouting(scout_key, episode, ~jumping)
+            notes, scouted = self._scouting(uniform[1:], episode, ~jumping)
             points = jnp.where(notes.scouting[:, None], scouted, points)
             scouts = scouts._replace(sent=scouts.sent + notes.scouting.sum(dtype=jnp.int32))
         v = swarm.v.at[slots].set(jnp.where((jumping | notes.scouting)[:, None], 0, points - x))
@@ -100,13 +101,13 @@ class SwarmMoves:
     def positions(self, episode: Episode) -> Points:
         return episode.swarm.particles.x
 
-    def _scouting(self, key: PRNGKeyArray, episode: Episode, free: Array) -> tuple[Notes, Points]:
+    def _scouting(self, uniform: Array, episode: Episode, free: Array) -> tuple[Notes, Points]:
         """Few scouts while the model predicts well. Otherwise more, and more again if they succeed."""
-        (_, g, scouts), (role, *uniform) = episode.swarm, draw.uniform(key, (3, len(free)))
+        _, g, scouts = episode.swarm
         doubt = jnp.minimum(episode.model.error / _RELIABLE, 1)
         share = _FEWEST_SCOUTS + doubt * (_STUCK_SCOUTS + _SCOUTS_PER_SUCCESS * scouts.success)
-        scouting = free & (role < jnp.minimum(self.scouts * share, _MOST_SCOUTS))
-        return Notes(scouting, scouts.sent), scouts.propose(scouting, g, jnp.stack(uniform))
+        scouting = free & (uniform[0] < jnp.minimum(self.scouts * share, _MOST_SCOUTS))
+        return Notes(scouting, scouts.sent), scouts.propose(scouting, g, uniform[1:])
 
 
 class NoisySwarmMoves(SwarmMoves):

@@ -67,7 +67,7 @@ def test_a_forest_and_given_moves_serve():
 def test_it_still_descends_with_every_idea_off():
     off = dict.fromkeys(["quadratic", "separable", "warp", "jump", "start_over", "improvement"], False)
     off |= dict.fromkeys(["metric_rate", "relevance", "wide", "probes", "scouts", "omega"], 0)
-    assert 1e-12 < np.median(runs(jgpso.Problem(bowl, *BOX), 60, **off).best_value) < 1e-2
+    assert np.median(runs(jgpso.Problem(bowl, *BOX), 60, **off).best_value) < 1e-6
 
 
 def test_each_setting_reaches_its_part():
