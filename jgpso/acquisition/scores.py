@@ -34,7 +34,7 @@ def _log_and_slope(u: Array) -> tuple[Array, Array]:
     """
     near, depth = jnp.maximum(u, -_TAIL), jnp.maximum(-u, _TAIL)
     below = ndtr(near)
-    h, slope = norm.pdf(near) + near * below, (depth + jnp.sqrt(depth**2 + 4 * _TERMS + 6.8)) / 2  # all later terms
+    h, slope = norm.pdf(near) + near * below, (depth + jnp.sqrt(depth**2 + 4 * _TERMS + 7.2)) / 2  # all later terms
     for k in range(_TERMS + 1, 1, -1):
         slope = depth + k / slope
     in_tail = u < -_TAIL
