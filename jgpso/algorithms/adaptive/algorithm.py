@@ -84,9 +84,9 @@ class Adaptive(Configured):
 
         def move() -> tuple[Episode, Points, Any]:
             fitted, posterior, aim, step = self._consult(parts, episode, model_key, slots, awaited)
-            swarm, points, notes, stride = parts.moves.propose(move_key, fitted, posterior, aim, step)
+            swarm, points, notes, stride, promise = parts.moves.propose(move_key, fitted, posterior, aim, step)
             progress = select(step.view.wide, episode.progress, episode.progress.seeing(posterior, stride))
-            progress = progress._replace(guided=progress.guided + len(slots))
+            progress = progress._replace(guided=progress.guided + len(slots), promise=jnp.asarray(promise, float))
             return fitted._replace(swarm=swarm, progress=progress), points, notes
 
         moved, points, notes = jax.lax.cond(sampling.is_done(episode, size), move, sample)

@@ -3,6 +3,8 @@
 import dataclasses
 from typing import Any, ClassVar, Self
 
+import equinox as eqx
+from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
 from jgpso.acquisition import named
@@ -16,8 +18,10 @@ from jgpso.support.warning import warn
 from jgpso.surrogates.base import Surrogate
 from jgpso.surrogates.local import gp
 from jgpso.surrogates.table import check_shapes
+from jgpso.swarm.particles import Point, Points
 
 _OF_THE_DRAWS = ("omega", "phi_p", "phi_g", "phi_h", "kick")
+_OF_THE_SWARM = ("moves", "scouts", "jump", "wide", "probes", "late_probes", "improvement")
 _REMOVED = ("remember",)
 
 
@@ -82,7 +86,15 @@ class Configured(Algorithm):
                 )
 
     def for_kind(self, kind: Kind) -> Self | None:
-        return None if kind.residuals else dataclasses.replace(self, kind=kind)
+        """A fit has a model and moves of its own. Settings of the usual ones ask for those, on the sum of squares."""
+        if kind.residuals and not self.kind.residuals:
+            usual = eqx.tree_equal(self.surrogate, gp.LocalGP()) is True
+            if kind.noisy or not usual or fields.changed(self, [*defaults.OF_THE_GP, *_OF_THE_DRAWS, *_OF_THE_SWARM]):
+                return None
+        return dataclasses.replace(self, kind=kind)
+
+    def design_near(self, key: PRNGKeyArray, guess: Point, spread: Array) -> Points:
+        return defaults.near_a_guess(self.kind, super().design_near(key, guess, spread), spread)
 
     def sized(self, dim: int, budget: int | None) -> Self:
         sizes = defaults.sizes(self.kind, dim, budget, self.particles)

@@ -5,18 +5,23 @@ import math
 from types import SimpleNamespace
 from typing import Any
 
+from jaxtyping import Array
+
 from jgpso.acquisition import named
-from jgpso.algorithms.adaptive import improvement, restarts
+from jgpso.algorithms.adaptive import improvement, least_squares, restarts, trust
 from jgpso.algorithms.adaptive.draws import Drawer, GivenDraws, SwarmDraws
 from jgpso.algorithms.adaptive.front import FrontMoves, NoisyFrontMoves
 from jgpso.algorithms.adaptive.hypervolume import Hypervolume
 from jgpso.algorithms.adaptive.jump import Jump
 from jgpso.algorithms.adaptive.moves import NoisySwarmMoves, SwarmMoves
 from jgpso.algorithms.adaptive.parts import Acquisition, Moves, Parts, Restart
+from jgpso.algorithms.base import MAX_MEMORY
 from jgpso.problems.kind import Kind
 from jgpso.surrogates.local.gp import LocalGP
 from jgpso.surrogates.local.localised import Localised
 from jgpso.surrogates.local.model import LocalModel
+from jgpso.surrogates.local.residuals import ResidualGP
+from jgpso.swarm.particles import Points
 
 Settings = SimpleNamespace  # those of `Adaptive`, by name
 
@@ -29,6 +34,8 @@ OF_THE_GP = {"fit": "optimiser"} | {
 def sizes(kind: Kind, dim: int, budget: int | None, particles: int | None) -> dict[str, Any]:
     """Values for the settings that are None."""
     evaluations = budget or 100 * dim
+    if kind.residuals:
+        return _sizes_of_a_fit(kind, dim, evaluations, particles or 1)
     particles = particles or min(3 + dim // 5, max(2, dim // 6, evaluations // 80))
     for_a_slope = evaluations / 5 if kind.noisy else max(min(dim + 2, evaluations / 5), evaluations / 8)
     for_each_label = min(max(kind.choices, default=0), evaluations / 4)
@@ -51,8 +58,39 @@ def sizes(kind: Kind, dim: int, budget: int | None, particles: int | None) -> di
 
 def parts(kind: Kind, dim: int, chosen: Settings, moving: int) -> Parts:
     """For steps in which this many particles are `moving`."""
+    if kind.residuals:
+        return _parts_of_a_fit(kind, dim, chosen)
     surrogate = _surrogate(kind, chosen, moving)
     return Parts(surrogate, _acquisition(kind, chosen, surrogate), _moves(kind, chosen), _restart(kind, dim, chosen))
+
+
+def near_a_guess(kind: Kind, usual: Points, spread: Array) -> Points:
+    """The first sample. The `usual` one is the guess, and random points within `spread` of it."""
+    return trust.stencil(kind, usual, spread) if kind.residuals else usual
+
+
+def _sizes_of_a_fit(kind: Kind, dim: int, evaluations: int, particles: int) -> dict[str, Any]:
+    sample = max(3, min(max(dim + 1, *kind.choices, 0), 2 * evaluations // 3))
+    memory = min(4 * (dim + 1 + 2 * sum(kind.choices)), evaluations, MAX_MEMORY)
+    return {"particles": particles, "memory": max(memory, 4, 2 * particles), "initial": sample, "candidates": 8}
+
+
+def _parts_of_a_fit(kind: Kind, dim: int, chosen: Settings) -> Parts:
+    surrogate, discrete = ResidualGP(memory=chosen.memory, kind=kind), bool(kind.choices or kind.grids)
+    acquisition: Acquisition = least_squares.LeastSquares(
+        chosen.kappa,
+        least_squares.feasible if kind.constraints else least_squares.free,
+        improvement.failing_or_known if discrete else improvement.failing,
+        discrete,
+    )
+    if chosen.acquisition is not None:
+        acquisition = _acquisition(kind, chosen, surrogate)
+    fewest = min(chosen.initial, chosen.memory, dim + 1)
+    moves = trust.TrustMoves(chosen.particles, chosen.candidates, fewest, wary=chosen.acquisition is None)
+    # Under constraints the record is a rank, and other labels may have a lower floor.
+    rules = (trust.exhausted,) if kind.constraints or kind.choices else (trust.exhausted, trust.outdone)
+    restart = restarts.any_of(rules if chosen.start_over else (), dim + sum(kind.choices))
+    return Parts(surrogate, acquisition, moves, chosen.restart or restart)
 
 
 def _stays_wide(kind: Kind) -> bool:

@@ -14,7 +14,7 @@ from jgpso.swarm.particles import Point, Points, Values
 
 
 class Progress(NamedTuple):
-    """What a restart rule sees. The four from `radius` on are of the last near view, and 1 before the first."""
+    """What a restart rule sees. Those from `radius` on are of the last near view."""
 
     evaluations: Array  # since the last restart
     stalled: Array  # evaluations since the best value fell
@@ -24,6 +24,7 @@ class Progress(NamedTuple):
     error: Array  # of leave-one-out predictions, in standard deviations of the values, and at most 1
     stride: Array  # the distance from the centre to the jump's goal
     median_gap: Array  # of the neighbourhood's values over the lowest
+    promise: Array  # how far the best value can still fall; +inf if that is not known
 
     def seeing(self, posterior: LocalPosterior, stride: Array) -> "Progress":
         near, warp = posterior.near, posterior.warp
@@ -91,7 +92,7 @@ def new_episode(kind: Kind, dim: int, capacity: int, swarm: Any, model: ModelSta
         ranking=unsettled(kind.constraints) if kind.constraints else None,
         swarm=swarm,
         model=model,
-        progress=Progress(none, none, none, -never, one, one, one, one),
+        progress=Progress(none, none, none, -never, one, one, one, one, never),
     )
 
 

@@ -1,5 +1,6 @@
 """What `adaptive` asks of each of its four parts."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
@@ -32,6 +33,7 @@ class Proposal(NamedTuple):
     points: Points
     notes: Any  # they come back on the ticket
     stride: Array  # the distance from the centre to the jump's goal, in widths of the box
+    promise: Array | float = math.inf  # how far the best value can still fall, if the moves can tell
 
 
 class Moves(Protocol):

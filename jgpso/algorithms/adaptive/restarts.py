@@ -46,7 +46,7 @@ def any_of(rules: tuple, dim: int) -> Restart:
 def check(given: Restart) -> None:
     """Refuse a rule that could not serve. It is traced, and nothing is computed."""
     expected = "a JAX function of progress that returns one boolean; progress has evaluations, stalled, radius, error"
-    fields.check_function("restart", given, expected, jnp.bool_, lambda: (Progress(*jnp.zeros(3, int), *jnp.ones(5)),))
+    fields.check_function("restart", given, expected, jnp.bool_, lambda: (Progress(*jnp.zeros(3, int), *jnp.ones(6)),))
 
 
 def _wait(progress: Progress) -> Array:

@@ -1,0 +1,101 @@
+"""The model of a fit's residuals, against a plain NumPy GP."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jgpso.gp.likelihood import whiten
+from jgpso.gp.padding import Data
+from jgpso.problems.kind import Kind
+from jgpso.surrogates.local import taylor
+from jgpso.surrogates.local.residuals import ResidualGP
+
+pytestmark = pytest.mark.usefixtures("float64")
+
+RNG = np.random.default_rng(0)
+POINTS = np.vstack([np.full(3, 0.5), RNG.uniform(0.3, 0.7, (11, 3))])
+MIXING, X = RNG.normal(size=(3, 6)), np.array([0.55, 0.42, 0.6])
+
+
+def residuals(x):
+    return np.exp(x @ MIXING) - 1.5
+
+
+def gram(these, those):
+    t = these @ those.T
+    return t + t**2 / 4 + t**3 / 36
+
+
+def noisy_gram(z):
+    return gram(z, z) + np.diag(np.sum(z**2, axis=1) ** 4 / 576)
+
+
+@jax.jit
+def predicted(rows):
+    model = ResidualGP(memory=14, kind=Kind(residuals=6))
+    archive = Data(jnp.pad(POINTS, ((0, 4), (0, 0))), jnp.pad(rows, ((0, 4), (0, 0))), jnp.array(12))
+    key, view = jax.random.key(0), model.view(archive, POINTS[0], 0, 1)
+    _, posterior = model.update(model.first_state(key, 3), key, archive, view)
+    regression, draws = (
+        posterior.regression,
+        jax.vmap(lambda key: posterior.sampler(key)(X))(jax.random.split(key, 4000)),
+    )
+    mean, deviation = posterior.predict(X)
+    return {
+        "theta": regression.frame.theta,
+        "residuals": regression.unit * regression.residuals(posterior.near.features(X)),
+        "sum": posterior.in_values(X),
+        "draws": (draws - mean[0]) / deviation[0],
+        "awaited": posterior.awaiting(Data(X[None], jnp.zeros(1), jnp.array(1))).predict(X)[1][0] / deviation[0],
+        "misses": regression.misses() * posterior.warp.unit[0] * posterior.warp.spread[0],
+        "rows": posterior.near.rows,
+    }
+
+
+def rows_of(measured):
+    return np.column_stack([np.sum(measured**2, axis=1), measured])
+
+
+def test_the_posterior_is_that_of_a_plain_gp():
+    measured = residuals(POINTS)
+    found = predicted(rows_of(measured))
+    scales = np.exp(found["theta"][:3] + found["theta"][3])
+    z, at, changes = (POINTS[1:] - POINTS[0]) * scales, (X - POINTS[0])[None] * scales, measured[1:] - measured[0]
+    inverse, across = np.linalg.inv(noisy_gram(z)), gram(at, z)[0]
+    mean = measured[0] + across @ inverse @ changes
+    covariance = (noisy_gram(at).item() - across @ inverse @ across) * changes.T @ inverse @ changes / 11
+    deviation = np.sqrt(4 * mean @ covariance @ mean + 2 * np.sum(covariance**2))
+    np.testing.assert_allclose(found["residuals"], mean, rtol=1e-7)
+    np.testing.assert_allclose(found["sum"], [mean @ mean, deviation], rtol=1e-6)
+    np.testing.assert_allclose(mean, residuals(X), atol=0.01)
+
+    left_out, others = found["rows"][1], np.arange(1, 12) != found["rows"][1]
+    alone = measured[0] + gram(z[~others], z[others])[0] @ np.linalg.solve(noisy_gram(z[others]), changes[others])
+    assert found["misses"][1] == pytest.approx(np.sum(measured[left_out] ** 2 - alone**2), rel=1e-5)
+
+
+def test_draws_have_the_posterior_spread_and_an_awaited_point_has_none():
+    found = predicted(rows_of(residuals(POINTS)))
+    assert abs(found["draws"].mean()) < 0.1
+    assert found["draws"].std() == pytest.approx(1, abs=0.1)
+    assert found["awaited"] < 0.1
+
+
+@pytest.mark.parametrize("wild", [1e30, np.inf])
+def test_a_point_that_blows_up_or_fails_leaves_the_mean_sound(wild):
+    measured = residuals(POINTS)
+    measured[5] *= wild
+    np.testing.assert_allclose(predicted(rows_of(measured))["residuals"], residuals(X), atol=0.1)
+
+
+def test_the_evidence_has_the_gradient_of_the_likelihood():
+    z, changes = 3 * (POINTS[1:] - POINTS[0]), residuals(POINTS[1:]) - residuals(POINTS[0])
+
+    def loss(matrix):
+        return 11 / 2 * np.log(np.sum(changes * np.linalg.solve(matrix, changes))) + np.linalg.slogdet(matrix)[1] / 2
+
+    matrix, nudge = noisy_gram(z), 1e-7 * gram(z[::-1], z[::-1])
+    found, gradient = jax.jit(lambda matrix: taylor.evidence(whiten(matrix), changes, 11))(matrix)
+    assert found == pytest.approx(loss(matrix))
+    assert np.sum(gradient * nudge) == pytest.approx((loss(matrix + nudge) - loss(matrix - nudge)) / 2, rel=1e-3)
