@@ -68,7 +68,7 @@ def test_the_posterior_is_that_of_a_plain_gp():
     deviation = np.sqrt(4 * mean @ covariance @ mean + 2 * np.sum(covariance**2))
     np.testing.assert_allclose(found["residuals"], mean, rtol=1e-7)
     np.testing.assert_allclose(found["sum"], [mean @ mean, deviation], rtol=1e-6)
-    np.testing.assert_allclose(mean, residuals(X), atol=0.01)
+    np.testing.assert_allclose(mean, residuals(X), rtol=0.03)
 
     left_out, others = found["rows"][1], np.arange(1, 12) != found["rows"][1]
     alone = measured[0] + gram(z[~others], z[others])[0] @ np.linalg.solve(noisy_gram(z[others]), changes[others])
