@@ -14,7 +14,7 @@ import jgpso
 from experiments.fits import nist
 from experiments.publish import write
 
-NIST_BUDGETS, BUDGET = (10, 30), 10  # times the number of variables plus one
+NIST_BUDGET, BUDGET = 20, 10  # times the number of variables plus one
 DATA_SETS, REACHED, CLOSE = 200, 1e-6, 0.1
 TIMES = np.linspace(0.2, 6, 25)
 
@@ -102,7 +102,7 @@ def publish(folder: Path | None) -> None:
     if not (regressions := list(nist.regressions(folder).values()) if folder else []):
         print("deviations was skipped: give --nist a folder with NIST's .dat files")
         return
-    certified = pd.DataFrame([against_certified(regressions, budget) for budget in NIST_BUDGETS])
+    certified = pd.DataFrame([against_certified(regressions, NIST_BUDGET)])
     title = f"95% intervals: {DATA_SETS} simulated data sets, {BUDGET} (D + 1) evaluations each"
     write(
         "deviations",

@@ -179,12 +179,16 @@ class Optimizer:
         rows = self._campaign.ledger.matches(given.xs, reach)
         self._tell(told := self._unrounded(given, rows), rows)
         self._strays += rows.count(None) if awaited else 0
+        if given.breach.any():
+            self._warn_of_breaches(given, told)
+
+    def _warn_of_breaches(self, given: Evaluations, told: Evaluations) -> None:
         gaps = np.abs(self._spec.space.shares(told.xs) - self._spec.space.shares(given.xs))
         if moved := np.sum(gaps.max(axis=1) > points.SAME):
             self._say_once(
                 "moved",
-                f"{moved} of {count} points in xs were rounded past a constraint. Such points are recorded as they "
-                "were asked for",
+                f"{moved} of {len(told.xs)} points in xs were rounded past a constraint. Such points are recorded as "
+                "they were asked for",
             )
         if "misfits" not in self._said and told.breach.any():
             self._said.add("misfits")
