@@ -115,9 +115,13 @@ def trace(
 ) -> Trace:
     """The runs that `run` makes with these arguments, as a `Trace` of every point and every value.
 
-    `record` maps a `State` or a `FrontState` to any pytree of arrays, and must be traceable. It sees the state after
-    `init` and after each step. `plot_swarm` and `plot_records` draw the result. A trace that cannot fit in memory is
-    refused before anything is compiled.
+    Args:
+        algorithm, problem, key, budget, repeats, batch_size, devices: as for `run`.
+        record: a traceable function from a `State`, or a `FrontState`, to any pytree of arrays. It sees the state after
+            `init` and after each step.
+
+    The result has `xs`, `values`, `records` and `evaluations`, and `plot_swarm` and `plot_records` draw it. A trace
+    that cannot fit in memory is refused before anything is compiled.
 
     Example:
         >>> problem, key = jgpso.problems.ackley(dim=2), jax.random.key(0)

@@ -76,7 +76,10 @@ NUMBERS = tuple(_SUITE)
 
 
 def g_suite(function: int) -> Problem:
-    """Problem 4, 6, 7, 9 or 24 of the G suite. Each has its own dimension."""
+    """Problem 4, 6, 7, 9 or 24 of the G suite. Each has its own dimension and box.
+
+    `problem(x)` is the cost and then the inequality constraints, each met at or below 0.
+    """
     if checks.whole("function", function) not in _SUITE:
         raise ValueError(f"function must be one of {', '.join(map(str, NUMBERS))} for the G suite; got {function}")
     f, lower, upper, optimum, constraints = _SUITE[int(function)]

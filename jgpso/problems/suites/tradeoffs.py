@@ -97,7 +97,10 @@ _RECIPES = (*ZDT.values(), *DTLZ.values())
 
 
 def zdt(function: int, dim: int = 10) -> Problem:
-    """ZDT1, 2, 3, 4 or 6, with two objectives."""
+    """ZDT1, 2, 3, 4 or 6, with two objectives of `dim` variables. `optimum` is rows of points on the best front.
+
+    The box is the unit cube, but for ZDT4, whose variables after the first run from -5 to 5.
+    """
     if checks.whole("function", function) not in ZDT:
         raise ValueError(f"function must be one of {', '.join(map(str, ZDT))} for ZDT; got {function}")
     others = checks.whole("dim", dim, 2) - 1
@@ -106,7 +109,10 @@ def zdt(function: int, dim: int = 10) -> Problem:
 
 
 def dtlz(function: int, dim: int = 10, objectives: int = 3) -> Problem:
-    """DTLZ1 to 7. The best fronts of DTLZ5 and 6 are not known beyond three objectives."""
+    """DTLZ1 to 7 on the unit cube, with 2 to 6 `objectives` and at least as many variables.
+
+    `optimum` is rows of points on the best front; or None for DTLZ5 and 6 beyond three objectives, where it is unknown.
+    """
     recipe = DTLZ[checks.whole("function", function, 1, len(DTLZ))]
     objectives = checks.whole("objectives", objectives, 2, MAX_OBJECTIVES)
     dim = checks.whole("dim", dim, objectives)
