@@ -18,7 +18,7 @@ def narrowed(space: Space, constraints: Constraints, pivots: np.ndarray) -> Spac
     low, high = space.low.copy(), space.high.copy()
     if len(used):
         reach = _by_programs if len(used) <= _MOST_PROGRAMS else _by_rows
-        least, most = reach(*(_in_shares(space, rows) for rows in lasting), variables=used)
+        least, most = reach(_in_shares(space, lasting[0]), _in_shares(space, lasting[1]), used)
         spare, widths = (most - least) / 100 + 1e-7, high[used] - low[used]  # for the solver's tolerance
         low[used], high[used] = low[used] + (least - spare) * widths, low[used] + (most + spare) * widths
     high[pivots] = low[pivots]
