@@ -48,7 +48,7 @@ def sizes(kind: Kind, dim: int, budget: int | None, particles: int | None) -> di
         "particles": particles,
         "memory": max(min(memory, evaluations), 4, 2 * particles),
         "initial": math.ceil(sample / particles) * particles,
-        "candidates": min(10 + 2 * dim, 50) if kind.plain and evaluations > 50 * dim else 64,
+        "candidates": min(max(14, 4 + 2 * dim), 50) if kind.plain and evaluations > 50 * dim else 64,
         "fit_steps": min(max(400 * particles / evaluations, 2 if kind.plain else 4), 3 + particles, 7),
         "wide": 0.75 if kind.objectives > 1 else 0.5,
         "probes": 0.25 if kind.noisy else 0.7,

@@ -1,7 +1,7 @@
 """Searches of the model along the real axes, from a start whose labels stay."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -16,7 +16,8 @@ from jgpso.swarm.particles import Point
 
 _NEAR_REACH, _WIDE_REACH = 1.3, 0.9  # radii
 _MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constraints, in turn
-_CALLS, _TOLERANCE = 25, 1e-13
+_CALLS, _LATE_CALLS = 25, 14  # once points are many, the metric has made the search easier
+_TOLERANCE = 1e-13
 
 Loss = Callable[[Point], Array]
 
@@ -33,7 +34,7 @@ class Jump(NamedTuple):
     def reach(self) -> Array:
         return jnp.where(self.step.view.wide, _WIDE_REACH, _NEAR_REACH)
 
-    def free(self, loss: Loss, start: Point, calls: int = _CALLS, tolerance: float = _TOLERANCE) -> Point:
+    def free(self, loss: Loss, start: Point, calls: Any = None, tolerance: float = _TOLERANCE) -> Point:
         near, lifted = self.posterior.near, self._lifted(start)
         if not len(near.metric.into):
             return start
@@ -41,6 +42,8 @@ class Jump(NamedTuple):
         def walled(reals: Array) -> Array:
             return jnp.where(near.likely_to_fail(lifted(reals)), jnp.inf, loss(lifted(reals)))
 
+        if calls is None:
+            calls = jnp.where(self.step.view.few, _CALLS, _LATE_CALLS) if self.differentiable else _CALLS
         how = {"differentiable": self.differentiable, "within": near.ball(start, self.reach), "tolerance": tolerance}
         return lifted(minimiser(walled, axes.reals(near.kind, start), self.key, calls, **how))  # type: ignore[arg-type]
 

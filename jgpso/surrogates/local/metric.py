@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
@@ -46,9 +47,10 @@ class Metric(NamedTuple):
         traceless = symmetric - jnp.trace(symmetric) / len(gradient) * identity
         step = -rate * traceless / (1 + jnp.linalg.norm(traceless) / len(gradient) ** 0.5)
         root = identity + step / 2 + step @ step / 8  # of the step's exponential, and always positive definite
-        axes, scales, _ = jnp.linalg.svd(self.into @ jnp.where(jnp.isfinite(step.sum()), root @ root, identity))
-        thinnest = jnp.finfo(scales.dtype).eps ** 0.4  # its square must stay clear of rounding
-        logs = jnp.log(jnp.maximum(scales / scales[0], thinnest)) * (1 - relaxation)
+        into = self.into @ jnp.where(jnp.isfinite(step.sum()), root @ root, identity)
+        axes, squares = jax.lax.linalg.eigh(into @ into.T, symmetrize_input=False)
+        thinnest = jnp.finfo(squares.dtype).eps ** 0.8  # it must stay clear of rounding
+        logs = jnp.log(jnp.maximum(squares / squares[-1], thinnest)) * (1 - relaxation) / 2
         scales = jnp.exp(logs - logs.mean())[None]
         return Metric(axes * scales, (axes / scales).T)
 
