@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-ABLATIONS := phi_h move memory_rule particles fit adaptive adaptive-long
+ABLATIONS := phi_h move memory_rule particles fit
 # Python compiles a module when it is first imported, which is minutes quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -18,18 +18,24 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 paper: $(VENV)/has-core
 	$(BIN)/jgpso study experiments/paper/cec2013.toml --out results/paper/cec2013
 	$(BIN)/jgpso study experiments/paper/table4.toml --out results/paper/table4
 	$(BIN)/python -m experiments.paper
+	$(BIN)/jgpso study experiments/paper/control.toml --out results/paper/control
+	$(BIN)/jgpso study experiments/paper/readings.toml --out results/paper/readings
+	$(BIN)/python -m experiments.paper.control
 
 parts: $(VENV)/has-core
 	$(BIN)/jgpso study experiments/parts/surrogates.toml --out results/parts/surrogates
 	$(BIN)/jgpso study experiments/parts/populations.toml --out results/parts/populations
 	$(BIN)/python -m experiments.parts
+	$(BIN)/jgpso study experiments/parts/local.toml --out results/parts/local
+	$(BIN)/jgpso report results/parts/local
 
-ablations: $(VENV)/has-core
+ablations: $(VENV)/has-bench
 	for name in $(ABLATIONS); do \
 		$(BIN)/jgpso study experiments/ablations/$$name.toml --out results/ablations/$$name || exit 1; \
 	done

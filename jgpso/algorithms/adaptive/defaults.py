@@ -19,6 +19,7 @@ from jgpso.algorithms.base import MAX_MEMORY
 from jgpso.problems.kind import Kind
 from jgpso.surrogates.local.gp import LocalGP
 from jgpso.surrogates.local.localised import Localised
+from jgpso.surrogates.local.metric import MOST_AXES
 from jgpso.surrogates.local.model import LocalModel
 from jgpso.surrogates.local.residuals import ResidualGP
 from jgpso.swarm.particles import Points
@@ -36,6 +37,8 @@ def sizes(kind: Kind, dim: int, budget: int | None, particles: int | None) -> di
     evaluations = budget or 100 * dim
     if kind.residuals:
         return _sizes_of_a_fit(kind, dim, evaluations, particles or 1)
+    if dim > MOST_AXES:
+        return _sizes_for_many_variables(evaluations, particles or 5)
     particles = particles or min(3 + dim // 5, max(2, dim // 6, evaluations // 80))
     for_a_slope = evaluations / 5 if kind.noisy else max(min(dim + 2, evaluations / 5), evaluations / 8)
     for_each_label = min(max(kind.choices, default=0), evaluations / 4)
@@ -67,6 +70,13 @@ def parts(kind: Kind, dim: int, chosen: Settings, moving: int) -> Parts:
 def near_a_guess(kind: Kind, usual: Points, spread: Array) -> Points:
     """The first sample. The `usual` one is the guess, and random points within `spread` of it."""
     return trust.stencil(kind, usual, spread) if kind.residuals else usual
+
+
+def _sizes_for_many_variables(evaluations: int, particles: int) -> dict[str, Any]:
+    """No sample or memory could span them, so the sizes follow from what a step may cost."""
+    sample = math.ceil(min(max(evaluations / 25, 4), 20) / particles) * particles
+    sizes = {"particles": particles, "memory": max(min(evaluations, 200), 4, 2 * particles), "initial": sample}
+    return sizes | {"candidates": 64, "fit_steps": 2, "wide": 0.5, "probes": 1, "late_probes": 1}
 
 
 def _sizes_of_a_fit(kind: Kind, dim: int, evaluations: int, particles: int) -> dict[str, Any]:

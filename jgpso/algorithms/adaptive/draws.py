@@ -20,6 +20,7 @@ from jgpso.swarm.particles import Point, Points
 
 _KICKS, _PROBES = (0.12, 1.3), (0.05, 1.5)  # radii
 _TUKEY = 3.21  # gives the variance 1
+_MOST_CHANGED = 20  # coordinates in a probe, where they are too many for a full metric
 _REDRAWN = 0.3  # the share of the wide view's probes that may go anywhere
 _RELABELLINGS, _FROM_CENTRE, _FROM_OTHERS = 256, 0.6, 0.2  # the rest join the centre's labels to other reals
 
@@ -136,8 +137,9 @@ def relabellings(key: PRNGKeyArray, near: Neighbourhood) -> tuple[Points, Array]
 def _probes(uniform: Array, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
     """Steps from g or h, of many sizes. Half of them change every coordinate, and the others as few as one."""
     dim = len(near.centre)
+    most = 1 if near.metric.is_full else _MOST_CHANGED / dim
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
-    start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, 1, jnp.minimum(2 * breadth, 1))
+    start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, most, jnp.minimum(2 * breadth, 1))
     steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(wide & (size > 1 - _REDRAWN), anywhere - start, steps)
     changed = _at_least_one(coins, share)

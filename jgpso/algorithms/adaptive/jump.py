@@ -10,14 +10,17 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso.acquisition.constrained import minimise_subject_to
 from jgpso.acquisition.search import minimiser
 from jgpso.algorithms.adaptive.episode import Step
+from jgpso.support import draw
 from jgpso.surrogates.local import axes
 from jgpso.surrogates.local.posterior import LocalPosterior
+from jgpso.swarm.confinement import clip
 from jgpso.swarm.particles import Point
 
 _NEAR_REACH, _WIDE_REACH = 1.3, 0.9  # radii
 _MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constraints, in turn
 _CALLS, _LATE_CALLS = 25, 14  # once points are many, the metric has made the search easier
 _TOLERANCE = 1e-13
+_STRIDES = (0, 0.03, 0.06, 0.12, 0.25, 0.5, 1)  # of the reach, along the slope
 
 Loss = Callable[[Point], Array]
 
@@ -42,6 +45,8 @@ class Jump(NamedTuple):
         def walled(reals: Array) -> Array:
             return jnp.where(near.likely_to_fail(lifted(reals)), jnp.inf, loss(lifted(reals)))
 
+        if not near.metric.is_full:
+            return lifted(self._downhill(walled, axes.reals(near.kind, start)))
         if calls is None:
             calls = jnp.where(self.step.view.few, _CALLS, _LATE_CALLS) if self.differentiable else _CALLS
         how = {"differentiable": self.differentiable, "within": near.ball(start, self.reach), "tolerance": tolerance}
@@ -56,7 +61,7 @@ class Jump(NamedTuple):
             m, sigma = posterior.predict(x)
             return posterior.excess(m + margin * sigma)
 
-        if not (self.differentiable and len(near.metric.into)):
+        if not (self.differentiable and near.metric.is_full and len(near.metric.into)):
             return self.free(lambda x: loss(x) + 1e3 * jnp.maximum(excess(x).max(), 0), start)
         first, into, back = near.ball(start, 1.0)
         extents = jnp.linalg.norm(back, axis=0)  # of the ball, along each axis
@@ -69,6 +74,15 @@ class Jump(NamedTuple):
         y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, shape @ shape.T)
         found = jax.lax.stop_gradient(lifted(first + y * extents))
         return jnp.where(near.likely_to_fail(found), start, found)
+
+    def _downhill(self, loss: Loss, start: Array) -> Array:
+        """With many variables a quasi-Newton search costs too much, and the model knows little more than a slope."""
+        near = self.posterior.near
+        slope = jax.grad(loss)(start) if self.differentiable else draw.normal(self.key, start.shape)
+        z = near.metric.back * jnp.nan_to_num(slope)
+        step = near.radius * near.metric.back * z / jnp.maximum(jnp.linalg.norm(z), jnp.finfo(z.dtype).tiny)
+        tried = clip(start[None] - self.reach * jnp.array(_STRIDES, float)[:, None] * step[None], 0, 1)
+        return jax.lax.stop_gradient(tried[jnp.nanargmin(jax.vmap(loss)(tried))])
 
     def _lifted(self, start: Point) -> Callable[[Array], Point]:
         kind = self.posterior.near.kind

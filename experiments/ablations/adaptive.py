@@ -1,0 +1,87 @@
+"""adaptive with one idea turned off at a time, on problems of the peer benchmark."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from experiments.peers import trial
+
+STORE = Path("results/ablations/adaptive")
+SEEDS, SEED = 20, 2  # the benchmark reports other runs
+
+WITHOUT: dict[str, dict[str, Any]] = {
+    "the swarm's move": {"omega": 0, "phi_p": 0, "phi_g": 0, "phi_h": 0},
+    "the metric": {"metric_rate": 0},
+    "the quadratic terms": {"quadratic": False},
+    "the separable term": {"separable": False},
+    "the warp": {"warp": False},
+    "the scales": {"relevance": 0},
+    "the wide view": {"wide": 0},
+    "the thorough fit": {"fit_steps": 1},
+    "the expected improvement": {"improvement": False},
+    "screening": {"candidates": 1},
+    "kicks": {"kick": 0},
+    "probes": {"probes": 0},
+    "the jump": {"jump": False},
+    "scouts": {"scouts": 0},
+    "restarts": {"start_over": False},
+}
+_LATE = (
+    "the swarm's move",
+    "the metric",
+    "the quadratic terms",
+    "the warp",
+    "screening",
+    "kicks",
+    "the jump",
+    "scouts",
+)
+_EARLY = ("the separable term", "the scales", "the wide view", "the thorough fit", "the expected improvement", "probes")
+
+
+class Group(NamedTuple):
+    suite: str
+    problems: list[str]
+    ideas: tuple[str, ...]  # those that have time to act there
+
+
+def _cec(*numbers: int) -> list[str]:
+    return [f"cec2013-f{number}" for number in numbers]
+
+
+GROUPS = {
+    "smooth": Group("cec2013-d10", _cec(2, 4, 5), _LATE),
+    "separable": Group("cec2013-d10", _cec(11, 14), _LATE),
+    "rugged": Group("cec2013-d10", _cec(12, 15, 19), _LATE),
+    "rugged, D = 2": Group("cec2013-d2", _cec(12, 15, 19), ("the swarm's move", "restarts")),
+    "rugged, D = 30": Group("cec2013-d30", _cec(12, 19), ("the swarm's move",)),
+    "32 workers": Group("clock", _cec(4, 19), ("the swarm's move",)),
+    "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
+    "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
+}
+
+
+def log_errors(group: Group, idea: str | None) -> pd.DataFrame:
+    """A row for each seed and a column for each problem. It runs what is missing."""
+    out, problems = (
+        STORE / (idea or "whole").replace(" ", "-").replace("'", ""),
+        trial.chosen(group.suite, group.problems),
+    )
+    trial.run(out, group.suite, problems, SEEDS, SEED, **WITHOUT[idea] if idea else {})
+    (found,) = trial.log_errors(out, group.suite).values()
+    return found[problems]
+
+
+def table() -> pd.DataFrame:
+    """A star marks a ratio whose logarithm is more than two standard errors from 0."""
+
+    def cell(group: Group, idea: str) -> str:
+        if idea not in group.ideas:
+            return ""
+        difference, error = trial.difference(log_errors(group, None), log_errors(group, idea))
+        return f"{float(f'{np.exp(difference):.2g}'):g}" + "*" * int(abs(difference) > 2 * error)
+
+    rows = [{"without": idea} | {title: cell(group, idea) for title, group in GROUPS.items()} for idea in WITHOUT]
+    return pd.DataFrame(rows)
