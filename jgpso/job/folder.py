@@ -175,8 +175,9 @@ class Folder:
             (self.path / name).chmod(mode)
 
     def _has_wrapper(self) -> bool:
-        if self._wrapper is not None:
-            return self._wrapper.poll() is None
+        """Or a child of a killed wrapper, which holds the lock until it has become the program."""
+        if self._wrapper is not None and self._wrapper.poll() is None:
+            return True
         with contextlib.suppress(FileNotFoundError), (self.path / _LOCK).open("r+b") as lock:
             return not _try_lock(lock)
         return False
