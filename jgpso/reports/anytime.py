@@ -17,7 +17,7 @@ def checked_targets(targets: Iterable[float] | float | None) -> np.ndarray:
     """From the lowest up."""
     if targets is None:
         return TARGETS
-    given: Any = list(targets) if np.iterable(targets) and not isinstance(targets, str) else [targets]  # type: ignore[arg-type]
+    given: Any = list(targets) if np.iterable(targets) and not isinstance(targets, str) else [targets]
     errors = np.unique([checks.number("each of targets", each) for each in given])
     if not len(errors) or errors[0] <= 0:
         raise ValueError(f"targets must be one or more errors above 0; got {given}")

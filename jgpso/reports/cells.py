@@ -21,7 +21,7 @@ def chosen(folder: Folder, algorithms: Iterable[str] | None, problems: Iterable[
 def function_of(record: Record) -> str:
     """The problem's label without its instance. Only errors can be pooled, so that takes an optimum."""
     has_errors = record["optimum"] is not None and not has_fronts(record)
-    return record.get("function", record["problem"]) if has_errors else record["problem"]
+    return record["function" if has_errors and "function" in record else "problem"]
 
 
 def instance_of(record: Record) -> Any:

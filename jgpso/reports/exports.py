@@ -127,7 +127,7 @@ def _numbers(records: list[Record]) -> dict[str, int]:
 
 def _functions(store: Folder, records: list[Record], numbers: dict[str, int]) -> Iterator[_Function]:
     for name, cells in itertools.groupby(sorted(records, key=_name), _name):
-        runs = collections.defaultdict(list)
+        runs: dict[int, list[_Run]] = collections.defaultdict(list)
         for record in cells:
             runs[record["dim"]] += _runs(store, record)
         yield _Function(numbers[name], name, runs)

@@ -55,7 +55,7 @@ def _in_python(algorithm: Algorithm | Outside, given: Problem | Task, budget: in
     started = time.perf_counter()
     task = given if isinstance(given, Task) else ProblemTask(given)
     compiled = time.perf_counter()
-    with one_blas_thread(), contextlib.nullcontext() if task is given else shared_precision(given):
+    with one_blas_thread(), contextlib.nullcontext() if isinstance(given, Task) else shared_precision(given):
         runs = [one_run(algorithm, task, budget, run_seed(seed, repeat)) for repeat in range(repeats)]
     facts = {"compile_seconds": compiled - started, "run_seconds": time.perf_counter() - compiled}
     dtype = "float64" if task is given else jax.numpy.result_type(float).name

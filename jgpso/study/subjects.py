@@ -61,7 +61,8 @@ class Subject(NamedTuple):
 
     def record(self) -> dict[str, Any]:
         """What defines the problem, as it is stored. Objectives are stored as they are minimised."""
-        problem, kind, optimum = self.problem, self.problem.kind, self.problem.optimum
+        problem, kind = self.problem, self.problem.kind
+        optimum: Any = problem.optimum
         record: dict[str, Any] = {"problem_name": self.name, "problem_settings": self.settings}
         if isinstance(problem, Task):
             box, signs = (problem.spec.space.low, problem.spec.space.high), problem.spec.outputs.signs

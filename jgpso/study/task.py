@@ -115,7 +115,8 @@ class Task:
         """What defines the task besides its code, as plain values."""
         plain = {key: value for key, value in self.keywords.items() if isinstance(value, bool | int | float | str)}
         shaping = {key: plain[key] for key in ("residuals", "spread", "target", "patience") if key in plain}
-        described = {"variables": self.spec.space.described(), "outputs": self.spec.outputs.described(), **shaping}
+        described: dict[str, Any] = {"variables": self.spec.space.described(), "outputs": self.spec.outputs.described()}
+        described |= shaping
         if self.x0 is not None:
             described["x0"] = [None if np.isnan(value) else value for value in self.x0.tolist()]
         return json.loads(json.dumps(described))
