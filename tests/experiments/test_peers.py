@@ -10,7 +10,7 @@ from scipy import optimize
 from experiments.peers import __main__ as command
 from experiments.peers import clock, pages, plans, runs, stored, suites, trial
 from experiments.peers.optimisers import PEERS, Peer
-from experiments.peers.suites import classics
+from experiments.peers.suites import classics, tables
 from experiments.peers.suites.case import Case, above, on_cube
 from jgpso.blackbox.space.variables import Choice, Integer, Levels, Real
 from jgpso.study.task import Task
@@ -110,7 +110,8 @@ def test_only_a_peers_missing_runs_are_made(tmp_path, monkeypatch):
 @pytest.mark.parametrize("suite", plans.PLANS)
 def test_every_stored_run_belongs_to_a_case_and_a_peer_of_its_suite(suite):
     held = stored.read(stored.peers_file(suite))
-    assert len(stored.runs(suite, stored.peers_file(suite))) == len(held)
+    absent = tables.MEASURED.keys() - {case.name for case in suites.cases(suite)}  # their data are not committed
+    assert len(stored.runs(suite, stored.peers_file(suite))) == (~held["problem"].isin(absent)).sum()
     assert set(held["optimiser"]) <= set(plans.PLANS[suite].peers) <= set(PEERS)
 
 
