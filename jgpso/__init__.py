@@ -14,6 +14,7 @@ __version__ = "0.3.0"
 __all__ = [
     "Algorithm",
     "Choice",
+    "Explanation",
     "FrontRuns",
     "FrontState",
     "Integer",
@@ -30,6 +31,7 @@ __all__ = [
     "algorithm_names",
     "belief",
     "build",
+    "explain",
     "export",
     "history",
     "load",
@@ -39,6 +41,7 @@ __all__ = [
     "plot_convergence",
     "plot_front",
     "plot_records",
+    "plot_residuals",
     "plot_swarm",
     "problems",
     "report",

@@ -12,9 +12,12 @@ from .blackbox.space.variables import Choice as Choice
 from .blackbox.space.variables import Integer as Integer
 from .blackbox.space.variables import Levels as Levels
 from .blackbox.space.variables import Real as Real
+from .explanation.explain import Explanation as Explanation
+from .explanation.explain import explain as explain
 from .explanation.load import load as load
 from .explanation.plots import plot_convergence as plot_convergence
 from .explanation.plots import plot_front as plot_front
+from .explanation.plots import plot_residuals as plot_residuals
 from .explanation.table import history as history
 from .loop import belief as belief
 from .loop import build as build

@@ -6,27 +6,26 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
-from jgpso.explanation import table as views
+from jgpso.explanation import drawing, table
+from jgpso.explanation.drawing import BLUE, EVALUATED, FAILED, INFEASIBLE, Scale, mark
+from jgpso.explanation.progress import hypervolume_shares
+from jgpso.explanation.subject import check
 
-_ORANGE, _BLUE = "#D55E00", "#0072B2"
-_INFEASIBLE = {"color": _ORANGE, "fillstyle": "none", "markersize": 4, "alpha": 0.7, "label": "infeasible"}
 _MOST_HYPERVOLUMES = 50
+_MARKERS = "os^vD"  # one for each series of residuals
 
 
 def plot_convergence(result: OptimizeResult, ax: Any = None) -> Any:
     """Draw each value and the best so far on the matplotlib axes `ax`, or on new ones, and return the axes.
 
-    With several objectives it draws the front's hypervolume, as a share of its last.
+    With several objectives it draws the front's hypervolume, as a share of its last. From five on that is an estimate.
     """
-    from matplotlib import pyplot
-
-    ax = pyplot.subplots(layout="constrained")[1] if ax is None else ax
-    counts, failed = np.arange(1, len(result.funs) + 1), views.failed(result)
+    check(result)
+    ax, counts = drawing.new_axes(ax), np.arange(1, len(result.funs) + 1)
     (_draw_values if result.funs.ndim == 1 else _draw_hypervolume)(result, ax, counts)
-    if failed.any():
-        along_the_top = {"transform": ax.get_xaxis_transform(), "color": _ORANGE, "label": "failed"}
-        ax.plot(counts[failed], np.full(np.sum(failed), 0.98), "x", **along_the_top)
+    drawing.mark_at_height(ax, counts[table.failed(result)], 0.98, FAILED)
     ax.set_xlabel("evaluations")
+    drawing.whole_ticks(ax.xaxis)
     ax.legend()
     return ax
 
@@ -36,59 +35,83 @@ def plot_front(result: OptimizeResult, figure: Any = None) -> Any:
 
     Two objectives give one scatter plot, and more give one for each pair.
     """
-    from matplotlib import pyplot
-
+    check(result)
     if result.funs.ndim == 1:
         raise ValueError("result must have several objectives; it has one, so use plot_convergence")
-    names, side = [f"{name} ({way})" for name, way in views.directions(result).items()], result.funs.shape[1] - 1
-    figure = pyplot.figure(figsize=(3.2 + 2 * side, 2.2 + 2 * side), layout="constrained") if figure is None else figure
+    side = result.funs.shape[1] - 1
+    figure = drawing.new_figure(figure, (3.2 + 2 * side, 2.2 + 2 * side))
     grid = figure.subplots(side, side, sharex="col", sharey="row", squeeze=False)
-    feasible = views.feasible(result)
-    infeasible = ~feasible & ~views.failed(result)
-    front = result.fun[:0] if result.get("maxcv", 0) > 0 else result.fun
     for across, up in itertools.combinations(range(side + 1), 2):
-        ax, pair = grid[up - 1, across], [across, up]
-        ax.plot(*result.funs[feasible][:, pair].T, ".", color="0.65", label="evaluated")
-        if infeasible.any():
-            ax.plot(*result.funs[infeasible][:, pair].T, "o", **_INFEASIBLE)
-        ax.plot(*front[:, pair].T, "o", color=_BLUE, markersize=5, label="front")
-        ax.set_xlabel(names[across], parse_math=False)
-        ax.set_ylabel(names[up], parse_math=False)
-        ax.label_outer()
+        draw_front(result, grid[up - 1, across], across, up, width=36 if side == 1 else 22)
+        grid[up - 1, across].label_outer()
     for ax in grid[np.triu_indices(side, 1)]:
         ax.remove()
     (grid[0, 0] if side == 1 else figure).legend(*grid[0, 0].get_legend_handles_labels())
     return figure
 
 
+def plot_residuals(result: OptimizeResult, ax: Any = None) -> Any:
+    """Draw a fit's residuals at `x` on the matplotlib axes `ax`, or on new ones, and return the axes.
+
+    A good fit leaves no pattern. A table of residuals with up to five rows or columns gives a series for each.
+
+    Example:
+        result = jgpso.minimize(lambda x: model(x) - data, bounds, residuals=True)
+        jgpso.plot_residuals(result)
+    """
+    check(result)
+    if "residuals" not in result:
+        raise ValueError("result must come from a run with residuals=True; it has no residuals")
+    if result.residuals is None:
+        raise ValueError("result has no residuals to draw: no evaluation at x gave any")
+    ax, scale = drawing.new_axes(ax), Scale.of(result.residuals, log=False)
+    residuals, series = scale(result.residuals), {"residual": scale(result.residuals).ravel()}
+    if residuals.ndim == 2 and 1 < min(residuals.shape) <= len(_MARKERS):
+        word, rows = ("row", residuals) if len(residuals) < residuals.shape[1] else ("column", residuals.T)
+        series = {f"{word} {i}": row for i, row in enumerate(rows)}
+    for (label, values), marker in zip(series.items(), _MARKERS, strict=False):
+        style = {"marker": marker, "markersize": 4 if len(values) < 300 else 1.5, "label": label}
+        mark(ax, np.arange(len(values)), values, style | ({"color": BLUE} if len(series) == 1 else {}))
+    size = np.sqrt(np.mean(residuals**2))
+    ax.axhspan(-size, size, color="0.9", linewidth=0, zorder=0, label="root mean square")
+    ax.axhline(0, color="black", linewidth=0.8)
+    ax.set_xlabel("index")
+    drawing.whole_ticks(ax.xaxis)
+    scale.apply(ax, "y", "residual")
+    ax.legend(loc="best" if residuals.size < 5000 else "upper right")  # the search for the best place is slow
+    return ax
+
+
+def draw_front(result: OptimizeResult, ax: Any, across: int, up: int, width: int = 36) -> None:
+    """In two of the objectives."""
+    feasible, finite, directions = table.feasible(result), ~table.failed(result), list(table.directions(result).items())
+    front = result.fun[:0] if result.get("maxcv", 0) > 0 else result.fun
+    x, y = (Scale.of(np.append(result.funs[finite, i], front[:, i]), log=False) for i in (across, up))
+    on_front = {"marker": "o", "color": BLUE, "markersize": 5, "label": "front"}
+    for rows, style in (result.funs[feasible], EVALUATED), (result.funs[finite & ~feasible], INFEASIBLE):
+        mark(ax, x(rows[:, across]), y(rows[:, up]), style)
+    ax.plot(x(front[:, across]), y(front[:, up]), linestyle="none", **on_front)
+    for side, scale, (name, way) in ("x", x, directions[across]), ("y", y, directions[up]):
+        scale.apply(ax, side, f"{drawing.shortened(name, width - 6)} ({way})")
+
+
 def _draw_values(result: OptimizeResult, ax: Any, counts: np.ndarray) -> None:
-    feasible, finite, noisy = views.feasible(result), ~views.failed(result), "fun_sd" in result
-    ax.plot(counts[feasible], result.funs[feasible], ".", color="0.6", label="value")
-    best = "best seen" if noisy else "best so far"
-    ax.step(counts, views.best_so_far(result), where="post", color="black", label=best)
-    if (infeasible := finite & ~feasible).any():
-        ax.plot(counts[infeasible], result.funs[infeasible], "o", **_INFEASIBLE)
+    feasible, finite, noisy = table.feasible(result), ~table.failed(result), "fun_sd" in result
+    scale = Scale.of(result.funs[finite], log=None if table.signs(result).item() > 0 else False)
+    values, best = scale(result.funs), "best seen" if noisy else "best so far"
+    mark(ax, counts[feasible], values[feasible], EVALUATED, label="value")
+    ax.step(counts, scale(table.best_so_far(result)), where="post", color="black", label=best)
+    mark(ax, counts[finite & ~feasible], values[finite & ~feasible], INFEASIBLE)
     if noisy and np.isfinite([result.fun, result.fun_sd]).all():
-        ax.axhline(result.fun, color=_BLUE, label="estimate at x")
-        ax.axhspan(result.fun - 2 * result.fun_sd, result.fun + 2 * result.fun_sd, color=_BLUE, alpha=0.2, linewidth=0)
-    if finite.any() and result.funs[finite].min() > 0 and views.signs(result).item() > 0:
-        ax.set_yscale("log")
-    (name,) = views.directions(result)
-    ax.set_ylabel("f" if name == "value" else name, parse_math=False)
+        ax.axhline(scale(result.fun), color=BLUE, linestyle="--", label="estimate at x")
+        if np.isfinite(ends := scale([float(result.fun) + k * float(result.fun_sd) for k in (-2, 2)])).all():
+            ax.axhspan(*ends, color=BLUE, alpha=0.2, linewidth=0)
+    (name,) = table.directions(result)
+    scale.apply(ax, "y", "sum of squares" if "residuals" in result else "f" if name == "value" else name)
 
 
 def _draw_hypervolume(result: OptimizeResult, ax: Any, counts: np.ndarray) -> None:
-    """Each objective is scaled by the last front's range, and the reference point lies a tenth beyond that."""
-    import moocore
-
-    feasible, shares = views.feasible(result), np.zeros(0)
     steps = np.unique(np.linspace(1, len(counts), min(len(counts), _MOST_HYPERVOLUMES)).round().astype(int))
-    if feasible.any():
-        values = result.funs[feasible] * views.signs(result)
-        front = moocore.filter_dominated(values)
-        scaled = (values - front.min(axis=0)) / np.where((span := np.ptp(front, axis=0)) > 0, span, 1)
-        found = np.cumsum(feasible)[steps - 1]
-        volumes = np.array([moocore.hypervolume(scaled[:count], ref=1.1) if count else 0 for count in found])
-        shares = volumes / volumes[-1]
+    shares = hypervolume_shares(result, steps)
     ax.step(steps[: len(shares)], shares, where="post", color="black", label="front so far")
     ax.set_ylabel("share of the last hypervolume")

@@ -1,0 +1,50 @@
+"""An optimiser's points cluster. Here they are put in order from coarse to fine, merged and grouped."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+_SAME = 0.01  # of the distance from the first point to the farthest
+_NEAR = 0.4  # of the typical distance from a point of the box to the nearest evaluation
+
+
+class Clusters(NamedTuple):
+    """Near duplicates are one row, and rows that would give each other away are one group."""
+
+    units: np.ndarray  # of the rows. Each lies as far as it can from those before it.
+    values: np.ndarray
+    counts: np.ndarray  # of the evaluations in each row
+    groups: np.ndarray  # of each row
+    rows: np.ndarray  # of each evaluation; -1 if there was no room for it
+
+    @property
+    def weights(self) -> np.ndarray:
+        """Of the rows, so that each group counts once."""
+        return 1 / np.bincount(self.groups)[self.groups]
+
+
+def clustered(units: np.ndarray, values: np.ndarray, is_label: np.ndarray, probes: np.ndarray, most: int) -> Clusters:
+    """At most `most` rows, from the lowest value on. The `probes` are spread over the box."""
+
+    def distances(points: np.ndarray, point: np.ndarray) -> np.ndarray:
+        steps = points - point
+        steps[:, is_label] = steps[:, is_label] != 0
+        return np.sqrt(np.einsum("ij,ij->i", steps, steps))
+
+    def cover(points: np.ndarray, first: int, radius: float) -> tuple[np.ndarray, np.ndarray]:
+        """Centres by farthest-first traversal, and for each point the nearest within the radius, or -1."""
+        centres, nearest, gaps = [first], np.zeros(len(points), int), distances(points, points[first])
+        while gaps.max() > radius and len(centres) < most:
+            new = distances(points, points[farthest := int(gaps.argmax())])
+            nearest, gaps = np.where(new < gaps, len(centres), nearest), np.minimum(new, gaps)
+            centres.append(farthest)
+        return np.array(centres), np.where(gaps <= radius, nearest, -1)
+
+    lowest = int(values.argmin())
+    centres, rows = cover(units, lowest, min(_SAME * distances(units, units[lowest]).max(), 0.5))
+    kept, sums = rows >= 0, np.zeros((len(centres), units.shape[1] + 1))
+    np.add.at(sums, rows[kept], np.column_stack([units, values])[kept])
+    counts = np.bincount(rows[kept])
+    means = np.where(is_label, units[centres], sums[:, :-1] / counts[:, None])
+    spacing = np.median([distances(means, probe).min() for probe in probes])
+    return Clusters(means, sums[:, -1] / counts, counts, cover(means, 0, _NEAR * spacing)[1], rows)

@@ -1,0 +1,177 @@
+"""The model of a result as pictures: importances, slices, a pair, and predicted against observed."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.variables import Choice, Levels
+from jgpso.explanation import drawing
+from jgpso.explanation.drawing import BEST, BLUE, EVALUATED, FAILED, INFEASIBLE, ORANGE, VERBATIM, Scale, mark
+from jgpso.explanation.model import Model
+from jgpso.explanation.subject import Subject
+from jgpso.explanation.wording import label_texts
+
+MOST_BARS, MOST_SLICES = 20, 12
+_SLICE, _CONTOUR = 81, 41  # values along an axis
+_FEW = 25  # values of a grid, up to which each has a mark of its own
+_MOST_TICKS = 12
+
+
+class Axis:
+    """One variable along one side of a plot. Labels and levels are evenly spaced."""
+
+    def __init__(self, subject: Subject, index: int, count: int) -> None:
+        space = self._space = subject.space
+        self.index, self.name, self._variable = index, space.columns[index], space.variables[index]
+        self._scale = Scale.of([space.low[index], space.high[index]], log=bool(space.is_log[index]))
+        if isinstance(self._variable, Choice):
+            self.values = np.arange(len(self._variable.labels), dtype=float)
+        else:
+            alone = Space([dataclasses.replace(self._variable, when=None)])
+            self.values = np.unique(alone.from_unit(np.linspace(0, 1, count)[:, None]))
+        self.is_stepped = bool(space.is_choice[index] or (space.is_discrete[index] and len(self.values) <= _FEW))
+
+    def __call__(self, values: Any) -> np.ndarray:
+        """Where these values lie."""
+        if isinstance(self._variable, Levels):
+            return np.interp(values, self._variable.values, np.arange(len(self._variable.values)))
+        return self._scale(values)
+
+    def edges(self) -> np.ndarray:
+        """Of a cell around each of `values`."""
+        places = np.log(self(self.values)) if self._scale.is_log else self(self.values)
+        gaps = np.diff(places) if len(places) > 1 else np.ones(1)
+        edges = np.r_[places[0] - gaps[0] / 2, places[:-1] + np.diff(places) / 2, places[-1] + gaps[-1] / 2]
+        return np.exp(edges) if self._scale.is_log else edges
+
+    def apply(self, ax: Any, side: str) -> None:
+        variable, axis = self._variable, getattr(ax, f"{side}axis")
+        self._scale.apply(ax, side, self.name)
+        if isinstance(variable, Choice | Levels):
+            texts = (
+                label_texts(variable.labels) if isinstance(variable, Choice) else [f"{v:g}" for v in variable.values]
+            )
+            places = np.arange(0, len(texts), -(-len(texts) // _MOST_TICKS))
+            shown = [drawing.shortened(texts[place], 16) for place in places]
+            is_crowded = side == "x" and len(shown) * max(map(len, shown)) > 30
+            slant = {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+            axis.set_ticks(places, shown, **VERBATIM, **slant)
+        elif self._space.is_whole[self.index] and not self._scale.is_log:
+            drawing.whole_ticks(axis)
+        ax.set(**{f"{side}lim": self.edges()[[0, -1]]})
+
+
+class Slice(NamedTuple):
+    """The model along one variable, while the others stay as they are at `through`."""
+
+    axis: Axis
+    through: np.ndarray
+    band: np.ndarray  # its lower end, the median and its upper end, at the axis's values
+    there: float  # the median at `through`
+
+
+def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[Slice], Scale, np.ndarray]:
+    """Of those variables that were ever active, with one scale and one range for all, so that they can be compared."""
+    found = []
+    for index in variables:
+        if (through := subject.best_with([index])) is not None:
+            axis = Axis(subject, index, _SLICE)
+            band = model.band(subject.varied(through, [index], np.append(axis.values, through[index])[:, None]))
+            found.append(Slice(axis, through, band[:, :-1], band[1, -1]))
+    bands = np.hstack([each.band for each in found] or [np.zeros((3, 1))])
+    scale = Scale.of(bands, log=False)
+    lower, medians, upper = scale(bands)
+    low, high = medians.min(), medians.max()
+    low, high = max(lower.min(), low - (high - low) / 2), min(upper.max(), high + (high - low) / 2)
+    room = high - low or abs(high) or 1
+    return found, scale, np.array([low - 0.16 * room, high + 0.1 * room])  # for the marks below and above
+
+
+def draw_slice(subject: Subject, ax: Any, cut: Slice, scale: Scale, ends: np.ndarray) -> None:
+    axis, (lower, median, upper) = cut.axis, scale(cut.band)
+    places, evaluated = axis(axis.values), axis(subject.xs[:, axis.index])
+    if axis.is_stepped:
+        ax.vlines(places, lower, upper, color=BLUE, alpha=0.3, linewidth=5, label="95% band")
+        joined = "none" if subject.space.is_choice[axis.index] else "-"
+        ax.plot(places, median, marker="o", markersize=4, linestyle=joined, color=BLUE, label="model")
+    else:
+        ax.fill_between(places, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
+        ax.plot(places, median, color=BLUE, label="model")
+    for limit in subject.limits:
+        ax.axhline(scale(limit), color=ORANGE, linestyle="--", label="limit")
+    mark(ax, axis(cut.through[axis.index]), scale(cut.there), BEST, clip_on=False, zorder=4)
+    active = ~np.isnan(evaluated)
+    drawing.mark_at_height(ax, evaluated[active & subject.feasible], 0.03, EVALUATED, marker="|")
+    drawing.mark_at_height(ax, evaluated[active & subject.infeasible], 0.08, INFEASIBLE)
+    drawing.mark_at_height(ax, evaluated[active & subject.failed], 0.96, FAILED, markersize=5)
+    axis.apply(ax, "x")
+    scale.apply(ax, "y", subject.title)
+    ax.set_ylim(ends)
+    if cut.through is not subject.best:
+        ax.set_title("inactive at the best point", fontsize="medium", style="italic")
+
+
+def draw_pair(subject: Subject, model: Model, ax: Any, variables: list[int], through: np.ndarray) -> None:
+    across, up = (Axis(subject, index, _CONTOUR) for index in variables)
+    settings = np.stack(np.meshgrid(across.values, up.values), axis=-1)
+    xs = subject.varied(through, variables, settings.reshape(-1, 2))
+    scale = Scale.of(medians := model.median(xs), log=False)
+    heights = np.where(np.isnan(xs[:, variables]).any(axis=1), np.nan, scale(medians)).reshape(settings.shape[:2])
+    shades = "cividis_r" if subject.sign > 0 else "cividis"  # light is good, in grey too
+    if across.is_stepped or up.is_stepped or not np.nanmax(heights) > np.nanmin(heights):
+        filled = ax.pcolormesh(across.edges(), up.edges(), heights, cmap=shades, rasterized=True)
+    else:
+        filled = ax.contourf(across(across.values), up(up.values), heights, 12, cmap=shades)
+        if limits := [end for end in scale(subject.limits) if np.nanmin(heights) < end < np.nanmax(heights)]:
+            ax.contour(across(across.values), up(up.values), heights, limits, colors=ORANGE, linestyles="--")
+    ax.figure.colorbar(filled, ax=ax).set_label(scale.titled(drawing.shortened(subject.title)), **VERBATIM)
+
+    x, y = across(subject.xs[:, across.index]), up(subject.xs[:, up.index])
+    outlined = {"color": "white", "markeredgecolor": "0.2", "markeredgewidth": 0.5, "markersize": 7}
+    active = ~np.isnan(x + y)
+    for rows, style in (
+        (subject.feasible, EVALUATED | outlined),
+        (subject.infeasible, INFEASIBLE),
+        (subject.failed, FAILED),
+    ):
+        mark(ax, x[rows & active], y[rows & active], style)
+    mark(ax, across(through[across.index]), up(through[up.index]), BEST, markersize=16, clip_on=False, zorder=4)
+    across.apply(ax, "x")
+    up.apply(ax, "y")
+
+
+def bars(importance: pd.Series) -> list[tuple[str, float]]:
+    """The largest first. The last may stand for all the rest."""
+    ranked = list(importance.sort_values(ascending=False, kind="stable").items())
+    if len(ranked) <= MOST_BARS:
+        return ranked
+    rest = [share for _, share in ranked[MOST_BARS - 1 :]]
+    return [*ranked[: MOST_BARS - 1], (f"the other {len(rest)}", sum(rest))]
+
+
+def draw_importance(subject: Subject, importance: pd.Series, ax: Any) -> None:
+    names, shares = zip(*((drawing.shortened(name), share) for name, share in bars(importance)), strict=True)
+    ax.bar_label(ax.barh(range(len(names)), shares, color=BLUE), fmt="%.2f", padding=3)
+    ax.set_yticks(range(len(names)), names, **VERBATIM)
+    ax.set(xlim=(0, 1.15 * max(shares)), ylim=(len(names) - 0.4, -0.6))
+    ax.set_xlabel(f"importance for {drawing.shortened(subject.title)}", **VERBATIM)
+
+
+def draw_predictions(subject: Subject, model: Model, ax: Any) -> None:
+    known = ~np.isnan(model.left_out)
+    scale = Scale.of(both := np.append(subject.values[known], model.left_out[known]), log=False)
+    ends = scale([both.min(), both.max()])
+    ax.plot(ends, ends, color="black", linewidth=0.8, label="exact")
+    for rows, style in (
+        (subject.feasible, EVALUATED | {"color": BLUE}),
+        (subject.infeasible, INFEASIBLE),
+        (subject.failed, FAILED),
+    ):
+        mark(ax, scale(subject.values[rows & known]), scale(model.left_out[rows & known]), style)
+    name = drawing.shortened(subject.title, 26)
+    scale.apply(ax, "x", f"observed {name}")
+    scale.apply(ax, "y", f"predicted {name}")
+    ax.legend(loc="upper left")

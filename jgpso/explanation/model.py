@@ -1,0 +1,164 @@
+"""The model of one output, in the user's units, and how well it predicts evaluations that it has not seen."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from jgpso.blackbox.space.box import Space
+from jgpso.explanation.clusters import Clusters, clustered
+from jgpso.explanation.regression import SIZES, Regression, Rows
+from jgpso.explanation.subject import Subject
+
+BAND = 1.96  # deviations to each side
+_FEWEST = 6  # groups
+_FOLDS = 4
+_LEAST_QUALITY, _LUCK = 0.2, 5  # with n groups, luck alone explains up to the share _LUCK / n
+_BEYOND = 0.2  # of a range: how far outside the bounds a point still says something of the inside
+_CLIFF = 1000  # times the range of the values below it
+_REACH = 1e3  # times the range of the values: no prediction lies farther out
+_PROBES = 128
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
+
+
+class Evidence(NamedTuple):
+    """The evaluations that a model can use, and counts of those with a finite value that it cannot."""
+
+    used: np.ndarray  # their positions in the result
+    clusters: Clusters | None  # with values from 0, the best, to 1
+    ends: tuple[float, float]  # the values that these stand for
+    outside: int
+    penalties: int
+
+    @property
+    def groups(self) -> int:
+        return 0 if self.clusters is None else int(self.clusters.groups.max()) + 1
+
+    @property
+    def crowded_out(self) -> int:
+        return 0 if self.clusters is None else int(np.sum(self.clusters.rows < 0))
+
+    @property
+    def lack(self) -> str:
+        """Why there can be no model, if so."""
+        if len(self.used) > 1 and self.ends[0] == self.ends[1]:
+            return f"it is constant, at {self.ends[0]:.6g} in all {len(self.used)} evaluations that gave a value"
+        if len(self.used) < _FEWEST:
+            return f"it has too few finite values: {len(self.used)}, where a model needs {_FEWEST}"
+        if self.groups < _FEWEST:
+            return f"its values come from too few distinct places: {self.groups}, where a model needs {_FEWEST}"
+        return ""
+
+
+def gathered(subject: Subject) -> Evidence:
+    space, values, finite = subject.space, subject.sign * subject.values, np.isfinite(subject.values)
+    units = _units(space, subject.xs)
+    usable = finite & (np.abs(units - 0.5) <= 0.5 + _BEYOND).all(axis=1)
+    probes = _units(space, space.from_unit(np.random.default_rng(0).random((_PROBES, space.dim))))
+
+    def of(used: np.ndarray, penalties: int) -> Evidence:
+        low, high = (values[used].min(), values[used].max()) if len(used) else (0.0, 0.0)
+        found = None
+        if high / 2 > low / 2:
+            heights = (values[used] / 2 - low / 2) / (high / 2 - low / 2)  # whole differences could overflow
+            found = clustered(units[used], heights, np.sort(space.is_choice[space.axes]), probes, SIZES[-1])
+        return Evidence(
+            used, found, (subject.sign * low, subject.sign * high), int(np.sum(finite & ~usable)), penalties
+        )
+
+    found = of(np.flatnonzero(usable), 0)
+    if found.clusters is None:
+        return found
+    rows = found.clusters.rows
+    one_of_each = np.unique(found.clusters.groups[rows[rows >= 0]], return_index=True)[1]
+    is_penalty = usable & (values >= _lowest_penalty(values[found.used[rows >= 0][one_of_each]]))
+    return of(np.flatnonzero(usable & ~is_penalty), int(is_penalty.sum())) if is_penalty.any() else found
+
+
+class Model:
+    """`left_out` has, for each evaluation, a prediction by a model that saw neither it nor its near duplicates.
+
+    That model's hyperparameters did not see them either: with many variables they alone can fit pure noise.
+    """
+
+    def __init__(self, subject: Subject, evidence: Evidence) -> None:
+        clusters, space = evidence.clusters, subject.space
+        assert clusters is not None
+        self._space, self._ends, self._is_noisy = space, evidence.ends, subject.is_noisy
+        doubts = 1 / clusters.counts if subject.is_noisy else np.ones(len(clusters.counts))
+        rows, labels = Rows(clusters.units, clusters.values, doubts), int(space.is_choice[space.axes].sum())
+        self._regression = Regression(rows, labels)
+
+        heights, scores = _cross_validated(rows, labels, clusters.groups)
+        # The bands are as wide as the misses away from the clusters call for, and wider if those are few.
+        widening = stats.t.ppf(stats.norm.cdf(BAND), evidence.groups) / BAND
+        self._stretch = widening * np.sqrt(np.average(scores**2, weights=clusters.weights))
+
+        used, row = evidence.used[clusters.rows >= 0], clusters.rows[clusters.rows >= 0]
+        self.left_out = np.full(len(subject.xs), np.nan)
+        self.left_out[used] = self._in_units(heights[row])
+        (best, worst), weights = self._ends, (clusters.weights / clusters.counts)[row]
+        seen = (subject.values[used] / 2 - best / 2) / (worst / 2 - best / 2)
+        unexplained = weights @ (seen - heights[row]) ** 2 / (weights @ (seen - np.average(seen, weights=weights)) ** 2)
+        self.quality = float(np.fmax(1 - unexplained, 0))
+        self.is_usable = self.quality > max(_LEAST_QUALITY, _LUCK / evidence.groups)
+
+    def heights(self, xs: np.ndarray) -> np.ndarray:
+        """The median, on a scale on which the best value seen is 0 and the worst is 1."""
+        return _heights(self._regression, self._regression.mean(_units(self._space, xs)))
+
+    def median(self, xs: np.ndarray) -> np.ndarray:
+        return self._in_units(self.heights(xs))
+
+    def predict(self, xs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The median, and the root of the mean squared distance from it."""
+        heights = self._quantiles(xs, _NODES)
+        median, (best, worst) = heights[:, len(_NODES) // 2], self._ends
+        spread = np.sqrt((heights - median[:, None]) ** 2 @ _WEIGHTS / _WEIGHTS.sum())
+        with np.errstate(over="ignore"):
+            return self._in_units(median), np.nan_to_num(2 * spread * abs(worst / 2 - best / 2))
+
+    def band(self, xs: np.ndarray) -> np.ndarray:
+        """Three rows: the lower end of the 95% band, the median and the upper end."""
+        return np.sort(self._in_units(self._quantiles(xs, np.array([-BAND, 0, BAND]))), axis=1).T
+
+    def _quantiles(self, xs: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        """What the kernel cannot explain in an exact function is part of that function."""
+        regression, units = self._regression, _units(self._space, xs)
+        deviations = self._stretch * np.sqrt(regression.variance(units) + (not self._is_noisy) * regression.noise)
+        return _heights(regression, regression.mean(units)[:, None] + deviations[:, None] * scores)
+
+    def _in_units(self, heights: np.ndarray) -> np.ndarray:
+        best, worst = self._ends
+        with np.errstate(over="ignore"):
+            return np.nan_to_num(2 * (best / 2 + heights * (worst / 2 - best / 2)), nan=np.nan)
+
+
+def _cross_validated(rows: Rows, labels: int, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's height as the other groups predict it, and its miss in standard deviations."""
+    heights, scores = np.zeros((2, len(groups)))
+    for fold in range(_FOLDS):
+        regression = Regression(rows, labels, seen=groups % _FOLDS != fold)
+        members = [np.flatnonzero(groups == group) for group in range(fold, groups.max() + 1, _FOLDS)]
+        held = np.concatenate(members)
+        targets, scores[held] = regression.left_out(members)
+        heights[held] = _heights(regression, targets)
+    return heights, scores
+
+
+def _heights(regression: Regression, targets: np.ndarray) -> np.ndarray:
+    return np.clip(regression.values(targets), -_REACH, _REACH)
+
+
+def _units(space: Space, xs: np.ndarray) -> np.ndarray:
+    """In the cube, with the labels' axes last. A point outside the bounds stays outside."""
+    with np.errstate(all="ignore"):  # at or below 0 on a log scale
+        return space.shares(xs)[:, space.axes[np.argsort(space.is_choice[space.axes], kind="stable")]]
+
+
+def _lowest_penalty(values: np.ndarray) -> float:
+    """A value that dwarfs all the lower ones is a way to say that f failed. Beside it they would look constant."""
+    halves = np.unique(values) / 2
+    is_cliff = np.diff(halves) / _CLIFF > halves[:-1] - halves[0]
+    is_cliff[: max(_FEWEST, len(halves) // 2) - 1] = False
+    return 2 * halves[1:].min(where=is_cliff, initial=np.inf)

@@ -1,0 +1,82 @@
+"""What the page says, and its way through the template."""
+
+from typing import Any, NamedTuple
+
+import jinja2
+
+import jgpso
+from jgpso.explanation import drawing, effects, wording
+from jgpso.explanation.findings import Findings
+from jgpso.explanation.page import figures, tables
+from jgpso.explanation.page.figures import Picture
+from jgpso.explanation.subject import Subject
+
+_MOST_OUTPUTS = 4  # each costs a model
+_SLICES_OF_OTHERS = 4
+_FIRST_VARIABLES = 10  # on the first screen
+
+
+class Section(NamedTuple):
+    """On one output."""
+
+    findings: Findings
+    bars: list[tuple[str, float]]
+    slices: list[Picture]
+    pairs: list[Picture]
+    predictions: Picture | None
+
+
+def rendered(findings: Findings, notes: list[str]) -> str:
+    subject, result = findings.subject, findings.subject.result
+    others = [name for name in subject.outputs if name != subject.output]
+    order = list(range(len(subject.space.columns)))
+    if is_ranked := len(order) > _FIRST_VARIABLES and findings.trusted is not None:
+        order = list(dict.fromkeys(findings.ranked + order))
+    variables, (columns, states) = tables.best_variables(subject, order), tables.evaluations(subject)
+    with figures.styled():
+        sections = [_section(findings, is_first=True)]
+        sections += [_section(Findings(Subject(result, name)), is_first=False) for name in others[: _MOST_OUTPUTS - 1]]
+        pictures = {
+            "convergence": figures.convergence(result) if states else None,
+            "fronts": figures.fronts(result) if subject.is_front and subject.best is not None else [],
+            "residuals": figures.residuals(result) if result.get("residuals") is not None else None,
+        }
+    return _template().render(
+        pictures,
+        subject=subject,
+        result=result,
+        notes=notes,
+        outputs=tables.best_outputs(subject),
+        variables=variables[:_FIRST_VARIABLES],
+        more_variables=variables[_FIRST_VARIABLES:],
+        is_ranked=is_ranked,
+        sections=sections,
+        unexplained=others[_MOST_OUTPUTS - 1 :],
+        columns=columns,
+        states=states,
+        version=jgpso.__version__,
+    )
+
+
+def _section(findings: Findings, is_first: bool) -> Section:
+    slices = figures.slices(findings, effects.MOST_SLICES if is_first else _SLICES_OF_OTHERS)
+    pairs = figures.pairs(findings) if is_first else []
+    return Section(findings, effects.bars(findings.importance), slices, pairs, figures.predictions(findings))
+
+
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jgpso.explanation.page", "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"percent": wording.percent, "counted": wording.counted, "listed": wording.listed}
+    return environment.get_template("page.html")
+
+
+def _visible(value: Any) -> Any:
+    is_markup = hasattr(value, "__html__")
+    return drawing.printable(value) if isinstance(value, str) and not is_markup and not value.isprintable() else value

@@ -1,0 +1,103 @@
+"""The page's figures. Each is a small image of its own, so that they flow into one column on a phone."""
+
+import base64
+import contextlib
+import io
+import itertools
+import warnings
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+from scipy.optimize import OptimizeResult
+
+from jgpso.explanation import effects, plots, table
+from jgpso.explanation.findings import Findings
+
+_STYLE = {
+    "svg.fonttype": "none",  # the browser has letters that matplotlib lacks
+    "svg.hashsalt": "jgpso",  # the same result gives the same file
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": "0.4",
+    "axes.formatter.limits": (-4, 5),
+    "legend.fontsize": 8,
+}
+_LARGE, _SMALL = (4.4, 3.2), (3.1, 2.4)  # inches
+_PAIRED = 3  # the most important variables, of which each pair is drawn
+
+
+class Picture(NamedTuple):
+    source: str  # a data URL
+    description: str
+
+
+@contextlib.contextmanager
+def styled() -> Iterator[None]:
+    """Whatever style the user has set for their own plots."""
+    from matplotlib import style
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        yield
+
+
+def convergence(result: OptimizeResult) -> Picture:
+    return _picture(partial(plots.plot_convergence, result), "Progress over the evaluations")
+
+
+def residuals(result: OptimizeResult) -> Picture:
+    return _picture(partial(plots.plot_residuals, result), "The residuals at the best point")
+
+
+def fronts(result: OptimizeResult) -> list[Picture]:
+    names = list(table.directions(result))
+    return [
+        _picture(
+            partial(plots.draw_front, result, across=across, up=up),
+            f"The front in {names[across]} and {names[up]}",
+            _LARGE if len(names) == 2 else _SMALL,
+        )
+        for across, up in itertools.combinations(range(len(names)), 2)
+    ]
+
+
+def predictions(findings: Findings) -> Picture | None:
+    if findings.model is None:
+        return None
+    return _picture(partial(effects.draw_predictions, findings.subject, findings.model), "Predicted against observed")
+
+
+def slices(findings: Findings, most: int) -> list[Picture]:
+    if findings.trusted is None:
+        return []
+    subject = findings.subject
+    cuts, scale, ends = effects.slices(subject, findings.trusted, findings.ranked[:most])
+    draw = partial(effects.draw_slice, subject, scale=scale, ends=ends)
+    return [_picture(partial(draw, cut=cut), f"{subject.title} along {cut.axis.name}", _SMALL) for cut in cuts]
+
+
+def pairs(findings: Findings) -> list[Picture]:
+    if findings.trusted is None:
+        return []
+    subject, names = findings.subject, findings.subject.space.columns
+    return [
+        _picture(
+            partial(effects.draw_pair, subject, findings.trusted, variables=[a, b], through=through),
+            f"{subject.title} over {names[a]} and {names[b]}",
+            (4.1, 3.2),
+        )
+        for a, b in itertools.combinations(findings.ranked[:_PAIRED], 2)
+        if (through := subject.best_with([a, b])) is not None
+    ]
+
+
+def _picture(draw: Callable[[Any], Any], description: str, size: tuple[float, float] = _LARGE) -> Picture:
+    from matplotlib.figure import Figure
+
+    figure, content = Figure(size, layout="constrained"), io.BytesIO()
+    draw(figure.subplots())
+    figure.savefig(content, format="svg", dpi=170, metadata=dict.fromkeys(["Creator", "Date", "Format", "Type"]))
+    return Picture(f"data:image/svg+xml;base64,{base64.b64encode(content.getvalue()).decode()}", description)

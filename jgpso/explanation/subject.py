@@ -1,0 +1,84 @@
+"""What is explained: one output of a result, over that result's variables."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.variables import Choice, Real
+from jgpso.explanation import table
+from jgpso.support import checks
+
+
+class Subject:
+    def __init__(self, result: OptimizeResult, output: str | None = None) -> None:
+        check(result)
+        self.result, self.xs, self.space = result, result.xs, Space(result.get("bounds") or _spanned(result))
+        self.outputs = dict(zip(table.directions(result), table.objective_columns(result).T, strict=True))
+        if "outcomes" in result:
+            self.outputs |= dict(zip(result.outcome_constraints, result.outcomes.T, strict=True))
+        self.output = next(iter(self.outputs)) if output is None else _named("output", output, [*self.outputs])
+        self.values = self.outputs[self.output]
+        self.title = "sum of squares" if "residuals" in result else self.output
+        self.sign = -1 if table.directions(result).get(self.output) == "max" else 1
+        self.limits = [end for end in result.get("outcome_constraints", {}).get(self.output, ()) if end is not None]
+        self.is_noisy, self.is_front = "fun_sd" in result, result.funs.ndim > 1
+        self.failed, self.feasible = table.failed(result), table.feasible(result)
+        self.infeasible = ~self.failed & ~self.feasible
+
+        objectives = list(table.directions(result))
+        lead = objectives.index(self.output) if self.output in objectives else 0
+        self.objective, sign = objectives[lead], table.signs(result)[lead]
+        self._ranking = np.lexsort([sign * self.outputs[self.objective], ~self.feasible, self.failed])
+        self.best: np.ndarray | None = None  # of a front, the point that is best in `objective`
+        if self.is_front and len(result.x):
+            self.best = result.x[np.argmin(sign * result.fun[:, lead])]
+        elif not self.is_front and not np.isnan(result.x).all():
+            self.best = result.x
+
+    def index(self, argument: str, variable: Any) -> int:
+        """Of a variable that is given by its name or its position."""
+        if isinstance(variable, int | np.integer) and not isinstance(variable, bool):
+            return checks.whole(argument, variable, 0, len(self.space.columns) - 1)
+        return self.space.columns.index(_named(argument, variable, self.space.columns))
+
+    def rows_at(self, x: np.ndarray) -> np.ndarray:
+        """The evaluations at this point that did not fail."""
+        return np.flatnonzero(((self.xs == x) | (np.isnan(self.xs) & np.isnan(x))).all(axis=1) & ~self.failed)
+
+    def best_with(self, variables: list[int]) -> np.ndarray | None:
+        """The best point at which these variables are all active."""
+        if self.best is not None and not np.isnan(self.best[variables]).any():
+            return self.best
+        rows = self._ranking[~np.isnan(self.xs[:, variables]).any(axis=1)[self._ranking]]
+        return self.xs[rows[0]] if len(rows) else None
+
+    def varied(self, x: np.ndarray, variables: list[int], settings: np.ndarray) -> np.ndarray:
+        """`x` with each row of `settings` for these variables. One that this activates takes its best known value."""
+        whole = x.copy()
+        for i in np.flatnonzero(np.isnan(x)).tolist():
+            whole[i] = np.nan if (other := self.best_with([i])) is None else other[i]
+        xs = np.tile(self.space.filled(whole), (len(settings), 1))
+        xs[:, variables] = settings
+        return self.space.blanked(xs)
+
+
+def check(result: Any) -> None:
+    if not isinstance(result, Mapping) or not {"x", "xs", "funs"} <= result.keys():
+        remedy = "; for a path, call jgpso.load first" if isinstance(result, str) or hasattr(result, "suffix") else ""
+        raise TypeError(f"result must come from minimize, an Optimizer or load; got {type(result).__name__}{remedy}")
+
+
+def _named(argument: str, given: Any, names: list[str]) -> str:
+    """Names may differ in letter case alone."""
+    return given if isinstance(given, str) and given in names else checks.one_of(argument, given, names)
+
+
+def _spanned(result: OptimizeResult) -> dict[str, Any]:
+    """Release 0.3 kept no bounds in its results."""
+    labels, xs = result.get("labels", {}), result.xs if len(result.xs) else np.zeros((1, result.xs.shape[1]))
+    names = result.get("names") or [f"x{i}" for i in range(xs.shape[1])]
+    ends = zip(names, xs.min(axis=0), xs.max(axis=0), strict=True)
+    return {name: Choice(labels[name]) if name in labels else Real(low, high) for name, low, high in ends}
