@@ -210,6 +210,9 @@ def _problem(job_file: Path) -> dict[str, Any]:
 
 
 def _study(source: Any, out: Path, **where: Any) -> int:
+    from jgpso.study.outline import outline
+
+    outline(source)  # it refuses a slip before JAX is imported
     result = jgpso.run_study(source, out, progress=True, **where)
     for failure in result.failures:
         print(f"jgpso: {failure}", file=sys.stderr)
