@@ -92,7 +92,7 @@ def test_each_setting_reaches_its_part():
 
 
 def progress(**given):
-    usual = Progress(100, 1, 90, -np.inf, radius=0.1, error=0.3, stride=0.01, median_gap=1.0)
+    usual = Progress(100, 1, 90, -np.inf, radius=0.1, error=0.3, stride=0.01, median_gap=1.0, promise=np.inf)
     return jax.tree.map(jnp.asarray, usual._replace(**given))
 
 
