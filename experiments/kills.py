@@ -132,15 +132,14 @@ class Job:
         }
 
     def story(self) -> Iterator[str]:
-        """What happened to each point that has a wrong value, or that came to its end twice."""
-        ends = collections.Counter(point for point, _ in self._events("end"))
-        for point in (self._wrong() - self._fooled) | {point for point in ends if ends[point] > 1}:
+        """What happened to each point that has a wrong value, or that ran again after its end."""
+        last_starts = dict(self._events("start"))
+        again = {point for point, ended in self._events("end") if last_starts[point] > ended}
+        for point in (self._wrong() - self._fooled) | again:
             events = [(when, kind) for kind in ("start", "end") for its, when in self._events(kind) if its == point]
             first = min(events, default=(0, ""))[0]
             events += [(when, f"{kill.signal.name} to {'+'.join(kill.targets)}") for when, kill in self._hits[point]]
-            yield f"{point}: " + ", ".join(
-                f"{what} at {when - first:.2f}" for when, what in sorted(events) if when >= first
-            )
+            yield f"{point}: " + ", ".join(f"{what} at {when - first:.2f}" for when, what in sorted(events))
 
     def _start(self) -> None:
         self._process, self._hit_here = multiprocessing.get_context("fork").Process(target=self._command), set()

@@ -313,3 +313,4 @@ def test_the_example(tmp_path):
     best = json.loads((tmp_path / "best.json").read_text())
     assert best["success"] and best["maxcv"] == 0 and best["fun"] < 40
     assert (tmp_path / "convergence.png").read_bytes().startswith(b"\x89PNG")
+    assert "material" in (tmp_path / "report.html").read_text(encoding="utf-8")
