@@ -67,7 +67,7 @@ class Search:
         self._basis = Basis(width_for(count, self._most) if self.hears_residuals else 0)
         self._kind = dataclasses.replace(self._kind, residuals=self._basis.width)
         with scope():
-            self._algorithm = as_arrays(table.suited(self._given, self._kind, self._dim, self._budget))
+            self._algorithm = as_arrays(table.suited(self._with_room(), self._kind, self._dim, self._budget))
 
     def design(self, number: int) -> np.ndarray:
         """Only the first lies near the guess."""
@@ -115,6 +115,15 @@ class Search:
         for first in range(0, len(units), _CHUNK):
             chunk = [_padded(column[first : first + _CHUNK], _CHUNK) for column in (units, values)]
             self._state = self._call(_observe, self._state, *chunk, np.asarray(min(len(units) - first, _CHUNK)))
+
+    def _with_room(self) -> Algorithm:
+        """A memory that follows from the budget must hold the known points too. The first sample must not grow."""
+        if self._most == self._budget or getattr(self._given, "memory", 0) is not None:
+            return self._given
+        roomy: Any = table.suited(self._given, self._kind, self._dim, self._most)
+        while not hasattr(roomy, "memory"):
+            roomy = roomy.base
+        return self._given.with_defaults(memory=roomy.memory)
 
     def _arrays(self, told: Evaluations) -> tuple[np.ndarray, np.ndarray]:
         units, values = self._spec.for_algorithm(told)

@@ -10,6 +10,7 @@ from scipy.optimize import LinearConstraint
 import jgpso
 from jgpso.blackbox.engine import best
 from jgpso.blackbox.engine.crowds import thinned
+from jgpso.blackbox.engine.search import Search
 from jgpso.blackbox.space.specification import Specification
 from jgpso.problems.kind import Kind
 from jgpso.recommend.rule import best_row
@@ -60,6 +61,16 @@ def test_known_shares_that_were_rounded_off_their_sum_guide_and_the_warning_is_g
         each.tell(each.ask(), [0])
     np.testing.assert_allclose(optimizer.ask(), exact.ask(), atol=1e-3)
     assert optimizer.result().fun == 0
+
+
+@pytest.mark.parametrize("algorithm", ["adaptive", "TuRBO"])
+@pytest.mark.parametrize("keywords", [{}, {"outcome_constraints": 1}])
+def test_a_short_run_has_memory_for_what_is_known_but_no_longer_a_first_sample(algorithm, keywords):
+    def sized(known):
+        found = Search(algorithm, Specification(BOX, **keywords), 10, 0, known)._algorithm
+        return found if hasattr(found, "memory") else found.base
+
+    assert sized(0).memory == 10 and sized(30).memory == 40 and sized(30).initial == sized(0).initial
 
 
 def test_defaults_fill_in_a_variable_that_known_lacks():
