@@ -20,7 +20,7 @@ def residuals(counts, **rates):
     return populations(**rates) - counts
 
 
-counts = populations(*TRUE_RATES) + np.random.default_rng(0).normal(0, 0.1, (2, len(TIMES)))
+counts = populations(*TRUE_RATES) + np.random.default_rng(0).normal(0, 0.02, (2, len(TIMES)))
 guess = {"birth": 1.4, "predation": 0.5, "death": 0.7, "growth": 0.15}
 bounds = dict.fromkeys(guess, jgpso.Real(0.05, 3, log=True))
 result = jgpso.minimize(residuals, bounds, budget=50, args=(counts,), residuals=True, x0=guess)
