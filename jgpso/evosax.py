@@ -56,12 +56,17 @@ class _TakingAnyKeyword(type(Population)):  # type: ignore[misc]
 
 
 class Strategy(Population, metaclass=_TakingAnyKeyword):
-    """A strategy by its name or class, with a population of `particles`, whose points are clipped to the unit cube.
+    """A strategy of evosax as an algorithm. Its points are clipped to the unit cube.
 
-    Other keywords go to the strategy's constructor or to its `Params`. Lengths among them are in widths of the box.
     A strategy that follows an estimated gradient gets Adam as its `optimizer`, with steps that shrink from 0.05.
 
-    >>> jgpso.minimize(f, bounds, algorithm=Strategy("CMA_ES", particles=10, std_init=0.1))
+    Args:
+        strategy: Its name or its class.
+        particles: The size of its population.
+        **options: Go to its constructor or to its `Params`. Lengths among them are in widths of the box.
+
+    Example:
+        >>> jgpso.minimize(f, bounds, algorithm=Strategy("CMA_ES", particles=10, std_init=0.1))
     """
 
     cpu_batch_size: ClassVar[int] = 1

@@ -29,9 +29,9 @@ def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, con
         are not recorded, so `nit` is 0. The run's `known` points can be `x` only if `path` is a job's folder.
 
     Example:
-        result = jgpso.load("run.jsonl")
-        print(result.params, result.fun)
-        jgpso.history(result).to_csv("run.csv")
+        >>> result = jgpso.load("run.jsonl")
+        >>> print(result.params, result.fun)
+        >>> jgpso.history(result).to_csv("run.csv")
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be that of a journal or of a job's folder; got {path!r}")

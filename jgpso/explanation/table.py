@@ -10,11 +10,14 @@ _PLAIN = {"value": "min"}
 
 
 def history(result: OptimizeResult) -> pd.DataFrame:
-    """One row for each evaluation: the variables, each output by its name, and then what follows from those.
+    """A pandas table of a `result`, with a row for each evaluation: the variables, the outputs, and what follows.
 
     With constraints that is whether the point was `feasible`. Then comes the `best` feasible value so far, or with
     several objectives whether the point is on the `front`. A column whose name is taken gets an underscore at its end.
     An inactive variable is NaN. With residuals, `value` is their sum of squares.
+
+    Variables without names are `x0`, `x1` and so on. Outputs without names are `value` for one objective, `f0`, `f1`
+    and so on for several, and `g0`, `g1` and so on for outcome constraints.
     """
     names = result.get("names") or [f"x{i}" for i in range(result.xs.shape[1])]
     table = pd.DataFrame(result.xs, pd.RangeIndex(1, len(result.xs) + 1, name="evaluation"), names)

@@ -41,7 +41,7 @@ class Sampler(BaseSampler):
         constraints_func: Not taken, as Optuna has deprecated it. Call `trial.set_constraint` in the objective.
 
     Example:
-        study = optuna.create_study(sampler=jgpso.optuna.Sampler(seed=0, budget=100))
+        >>> study = optuna.create_study(sampler=jgpso.optuna.Sampler(seed=0, budget=100))
     """
 
     def __init__(

@@ -229,7 +229,7 @@ class Folder:
 
 
 def load_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
-    """The runs in a study's folder, one to a row, also while the study is running.
+    """The runs in a study's `folder`, one to a row, also while the study is running.
 
     The columns are those of `runs.csv`: the labels `algorithm` and `problem`; `dim`, `budget` and `repeat`; `best`,
     the final value as it is minimised; `error`, which is NaN where the optimum is unknown; `seconds`; and the study's

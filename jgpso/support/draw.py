@@ -17,7 +17,7 @@ _MURMUR3 = (16, np.uint32(0x85EBCA6B)), (13, np.uint32(0xC2B2AE35))
 
 
 def uniform(key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-    """Strictly between 0 and 1."""
+    """An array of this `shape`, uniform strictly between 0 and 1, from a JAX `key`."""
     return _uniform32(key, math.prod(shape)).astype(float).reshape(shape)
 
 

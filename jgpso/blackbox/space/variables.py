@@ -49,7 +49,7 @@ class Real(_Variable):
         when: The variable exists only while each `Choice` named here has one of the labels given for it.
 
     Example:
-        {"heat": Real(20, 90, step=2.5), "C": Real(1e-2, 1e3, log=True, when={"model": ["svm"]}), ...}
+        >>> bounds = {"heat": Real(20, 90, step=2.5), "C": Real(1e-2, 1e3, log=True)}
     """
 
     low: float
@@ -85,7 +85,7 @@ class Integer(_Variable):
         when: The variable exists only while each `Choice` named here has one of the labels given for it.
 
     Example:
-        {"width": Integer(16, 256, step=8), "k": Integer(1, 30, when={"model": ["knn"]}), ...}
+        >>> bounds = {"width": Integer(16, 256, step=8), "k": Integer(1, 30)}
     """
 
     low: int
@@ -110,7 +110,7 @@ class Levels(_Variable):
         when: The variable exists only while each `Choice` named here has one of the labels given for it.
 
     Example:
-        {"batch": Levels([8, 16, 64, 100]), ...}
+        >>> bounds = {"batch": Levels([8, 16, 64, 100])}
     """
 
     values: tuple[float, ...]
@@ -147,7 +147,7 @@ class Choice(_Variable):
         when: The variable exists only while each `Choice` named here has one of the labels given for it.
 
     Example:
-        {"model": Choice(["svm", "knn"]), "kernel": Choice(["rbf", "poly"], when={"model": ["svm"]})}
+        >>> bounds = {"model": Choice(["svm", "knn"]), "kernel": Choice(["rbf", "poly"], when={"model": ["svm"]})}
     """
 
     labels: tuple[Label, ...] = dataclasses.field(compare=False)
