@@ -6,7 +6,7 @@ ABLATIONS := phi_h move memory_rule particles fit
 # Python compiles a module when it is first imported, which is minutes quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint paper parts ablations islands manual peers bench
+.PHONY: run test lint docs paper parts ablations islands manual peers bench
 
 run: $(VENV)/has-core
 	$(BIN)/jgpso run
@@ -19,6 +19,9 @@ lint: $(VENV)/has-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/has-docs
+	JAX_PLATFORMS=cpu $(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs . site
 
 paper: $(VENV)/has-core
 	$(BIN)/jgpso study experiments/paper/cec2013.toml --out results/paper/cec2013
@@ -47,8 +50,9 @@ islands: $(VENV)/has-core
 	done
 	$(BIN)/python -m experiments.islands
 
-manual: $(VENV)/has-core
+manual: $(VENV)/has-bench
 	$(BIN)/python -m experiments.manual
+	$(BIN)/python -m experiments.guides
 
 peers: $(VENV)/has-peers
 	$(BIN)/python -m pip install --quiet --no-deps hebo==0.3.6
