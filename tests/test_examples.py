@@ -62,11 +62,17 @@ def test_the_readmes_code():
 
 
 @pytest.mark.parametrize(
-    ("page", "made"), [("minimize", "optimizer"), ("pure-interface", "figure"), ("extending", "algorithm")]
+    ("page", "made"), [("minimize", "optimizer"), ("pure-interface", "figure"), ("algorithms", "strategy")]
 )
 def test_the_manuals_code(page, made, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert made in run_code_of(f"docs/{page}.md")
+
+
+def test_the_manuals_parts():
+    assert run_code_of("docs/parts.md")["algorithm"].sized(2, 100)
+    names = run_code_of("docs/extending.md")
+    assert names["mean"] == pytest.approx(0.5, abs=0.01) and names["algorithm"].sized(2, 100)
 
 
 def test_the_manuals_code_for_workers_and_optuna():

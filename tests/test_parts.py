@@ -1,7 +1,6 @@
 """Surrogates and the swarm's pieces, as a researcher uses them."""
 
 import pickle
-import re
 import runpy
 import subprocess
 import sys
@@ -154,13 +153,17 @@ def test_parts_and_evosax_load_on_first_use():
     assert stderr.endswith("ImportError: jgpso.evosax needs evosax: pip install 'jgpso[evosax]'\n")
 
 
-def test_the_manuals_code_and_study_file_work():
-    page, names = (Path(__file__).parent.parent / "docs" / "parts.md").read_text(encoding="utf-8"), {}
-    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
-        exec(block, names)
-    assert names["mean"] == pytest.approx(0.5, abs=0.01) and names["algorithm"].sized(2, 100)
-    (text,) = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
-    with file.opened(tomllib.loads(text) | {"problems": ["ackley"]}) as study:
+def test_a_study_file_spells_parts():
+    text = """
+    algorithms = [
+        { name = ["A3", "B"], surrogate = ["gp", "network", { name = "forest", trees = [8, 32] }] },
+        { name = "C1", surrogate = { name = "split", mean = "rbf", deviation = "gp" } },
+        { name = "guided", base = ["CEM", { name = "DE", mutation = 0.7 }] },
+        { name = "guided", base = { name = "evosax", strategy = "CMA_ES", particles = 10 } },
+    ]
+    problems = ["ackley"]
+    """
+    with file.opened(tomllib.loads(text)) as study:
         algorithms = [contender.algorithm for contender in study.contenders]
     assert len(algorithms) == 12 and algorithms[3].surrogate == parts.Forest(trees=32)
     assert algorithms[-2].base.mutation == 0.7 and algorithms[-1].base == jgpso.evosax.Strategy("CMA_ES", 10)
