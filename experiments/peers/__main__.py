@@ -4,6 +4,7 @@ It runs what is missing, and writes docs/results/peers/NAME.md. docs/benchmarks.
 """
 
 import argparse
+import itertools
 import shutil
 import sys
 import tempfile
@@ -33,10 +34,11 @@ def run_peers(suite: str, path: Path) -> None:
 
 def compare(suite: str, seeds: int | None) -> None:
     for name in plans.PLANS[suite].own:
-        count = seeds or plans.PLANS[suite].seeds
-        count = min(count, plans.SAMPLER_SEEDS) if name == own.SAMPLER else count
-        found = runs.measure(own.entry(name), plans.own_cases(suite, name), count, stored.RESULTS / suite)
-        stored.add(stored.own_file(suite), found)
+        alike = itertools.groupby(plans.own_cases(suite, name), lambda case: seeds or plans.own_seeds(suite, case))
+        for wanted, cases in alike:
+            count = min(wanted, plans.SAMPLER_SEEDS) if name == own.SAMPLER else wanted
+            found = runs.measure(own.entry(name), list(cases), count, stored.RESULTS / suite)
+            stored.add(stored.own_file(suite), found)
     pages.publish(suite)
 
 

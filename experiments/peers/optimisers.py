@@ -16,6 +16,7 @@ from scipy import optimize
 
 from experiments.peers import samplers
 from experiments.peers.clock import WORKERS, durations
+from experiments.peers.suites.fits import peers as fitters
 from jgpso.blackbox.space.variables import Choice, Real
 from jgpso.study.outside import CountedTask, Outside
 
@@ -332,5 +333,7 @@ PEERS = {
     "dual annealing": Peer(dual_annealing, ("scipy",)),
     "differential evolution": Peer(differential_evolution, ("scipy",)),
     "pyswarms": Peer(pyswarms, ("pyswarms",)),
+    "DFO-LS": Peer(fitters.dfo_ls, ("DFO-LS",)),
+    "least_squares": Peer(fitters.least_squares, ("scipy",)),
     "random search": Peer(random_search, ("numpy",)),
 }

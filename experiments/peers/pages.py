@@ -49,6 +49,7 @@ def publish(suite: str) -> None:
     medians = stored.medians(suite, runs).reindex(columns=names).dropna(axis=1, how="all")
     overall = standings(medians, _seeds(runs), held_out)
     sections = [(f"{plan.title}: standings, by the median error", overall, None)]
+    sections = [plan.summary(runs), *sections] if plan.summary else sections
     if any(case.task.kind.constraints for case in suites.cases(suite)):
         shares = np.isfinite(runs["error"]).groupby([runs["problem"], runs["optimiser"]]).mean().unstack()
         overall["feasible runs"] = overall["optimiser"].map(shares.mean())

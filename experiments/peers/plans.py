@@ -4,9 +4,13 @@ import collections
 from collections.abc import Callable
 from typing import NamedTuple
 
+import pandas as pd
+
 from experiments.peers import suites
 from experiments.peers.own import ASYNCHRONOUS, SAMPLER, SERIAL
+from experiments.peers.suites import fits
 from experiments.peers.suites.case import Case
+from experiments.peers.suites.fits.summary import by_regime
 
 SAMPLER_SEEDS, SAMPLER_PROBLEMS = 5, 3
 HEBO_PROBLEMS = ("svr-tuning", "lynx-hare-fit", "branin-d2", "goldstein-price-d2")
@@ -18,7 +22,8 @@ class Plan(NamedTuple):
     title: str
     peers: dict[str, int | Callable[[Case], int]]  # their seeds, which for a slow one depend on the case
     own: tuple[str, ...] = (SERIAL, SAMPLER)  # every other optimiser is compared with the first
-    seeds: int = 20
+    seeds: int | Callable[[Case], int] = 20
+    summary: Callable[[pd.DataFrame], tuple] | None = None  # a first table for the page, from the runs
 
 
 def _hebo_seeds(case: Case) -> int:
@@ -50,11 +55,19 @@ PLANS = {
     "designs": Plan("Engineering designs", {"COBYLA": 5, "Optuna TPE": 3, "Optuna GP": 1}, (SERIAL,)),
     "conditions": Plan("Conditional variables", {"Optuna TPE": 5, "random search": 5, "Optuna GP": 1}),
     "many": Plan("100 to 1000 variables", {"IPOP-CMA-ES": 3, "DYCORS, short start": 1}, (SERIAL,), seeds=3),
+    "fits": Plan(
+        "Least squares", dict.fromkeys(["DFO-LS", "least_squares"], fits.seeds), (SERIAL,), fits.seeds, by_regime
+    ),
 }
 
 
 def peer_seeds(suite: str, peer: str, case: Case) -> int:
     seeds = PLANS[suite].peers[peer]
+    return seeds(case) if callable(seeds) else seeds
+
+
+def own_seeds(suite: str, case: Case) -> int:
+    seeds = PLANS[suite].seeds
     return seeds(case) if callable(seeds) else seeds
 
 

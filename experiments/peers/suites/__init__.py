@@ -5,7 +5,18 @@ To add one, write a function that returns its cases, name it here, and give it p
 
 import functools
 
-from experiments.peers.suites import conditions, constrained, designs, fronts, labelled, many, noisy, plain, tables
+from experiments.peers.suites import (
+    conditions,
+    constrained,
+    designs,
+    fits,
+    fronts,
+    labelled,
+    many,
+    noisy,
+    plain,
+    tables,
+)
 from experiments.peers.suites.case import Case
 
 MAKERS = {
@@ -21,6 +32,7 @@ MAKERS = {
     "designs": designs.designs,
     "conditions": conditions.conditions,
     "many": many.many,
+    "fits": fits.fits,
 }
 
 

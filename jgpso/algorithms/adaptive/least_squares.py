@@ -63,9 +63,8 @@ class LeastSquares:
 
         def settled(start: Point) -> Point:
             leap = jnp.max(sizes, where=cells.changed(kind, start, centre), initial=0)
-            return self.search(
-                posterior, start, jnp.where(sizes > 0, 0, jnp.clip(2 * leap, radius, _LONGEST_LEAP + radius))
-            )
+            reach = jnp.clip(2 * leap, radius, _LONGEST_LEAP + radius)  # a leap may move the others' optimum as far
+            return self.search(posterior, start, jnp.where(sizes > 0, 0, reach))
 
         starts = jnp.vstack([starts, neighbours])
         return jax.lax.map(settled, starts) if (sizes == 0).any() else starts

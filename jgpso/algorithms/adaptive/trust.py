@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms.adaptive import cells
@@ -83,10 +84,8 @@ class TrustMoves:
         value, there = (_sum_of_squares(posterior, x) for x in (centre, goal))
         length, gain, eps = jnp.linalg.norm(goal - centre), jnp.maximum(value - there, 0), jnp.finfo(goal.dtype).eps
         leaps = jnp.any(cells.changed(kind, goal, centre) & (cells.sizes(kind, len(goal)) >= region.radius))
-        infeasible, blind = (
-            (posterior.excess(posterior.mean(centre)) > 0).any(),
-            posterior.near.data.count < self.fewest,
-        )
+        infeasible = (posterior.excess(posterior.mean(centre)) > 0).any()
+        blind = posterior.near.data.count < self.fewest
 
         credible = region.trusted | (gain >= doubts.hidden) | (region.probes >= len(goal))
         wanted = (credible & (gain > eps * value)) | leaps | infeasible | (not self.wary)
@@ -95,7 +94,7 @@ class TrustMoves:
 
         reach = jnp.maximum(jnp.clip(length / 2, *(share * region.radius for share in _PROBES)), _shortest(value))
         origin = jnp.where(worthy | region.trusted, goal, centre)
-        probes = aim.choose(self._draws(key, kind, origin, doubts.directions, reach, step.slots, jumping[0]))
+        probes = aim.choose(self._draws(key, kind, origin, doubts.directions, reach, count, jumping[0]))
 
         hope = jnp.where(blind | infeasible, jnp.inf, gain + doubts.hidden)
         spent = (hope <= max(_NEGLIGIBLE, 10 * eps) * value) | ((length <= 4 * eps) & (reach <= _shortest(value)))
@@ -104,9 +103,8 @@ class TrustMoves:
         )
         notes = Notes(jumping & ~leaps, ~worthy & ~blind, region.radius, length, value, gain)
         points = jnp.where(jumping[:, None], goal[None], probes)
-        return jax.lax.stop_gradient(
-            Proposal(region, points, notes, length, _promise(region, hope, value, posterior.near))
-        )
+        promise = _promise(region, hope, value, posterior.near)
+        return jax.lax.stop_gradient(Proposal(region, points, notes, length, promise))
 
     def arrive(self, episode: Episode, points: Points, values: Outputs, ticket: Ticket | None) -> Region:
         """The radius follows the ratio of the real gain to the predicted one. Probes in place of a jump shrink it."""
@@ -122,18 +120,18 @@ class TrustMoves:
         after_jump = jnp.where(fair, after_success, jnp.clip(length / 2, radius / 4, radius / 2))
         shrinks = stuck & (episode.best_value >= ticket.best_value)
         after_probe = jnp.where(shrinks, jnp.minimum(region.radius, radius / 2 ** (2 / points.shape[1])), region.radius)
-        least = jnp.finfo(radius.dtype).eps
-        moved = select(jumped, (after_jump, fair), (after_probe, region.trusted & ~stuck))
-        return region._replace(radius=jax.lax.stop_gradient(jnp.maximum(moved[0], least)), trusted=moved[1])
+        radius, trusted = select(jumped, (after_jump, fair), (after_probe, region.trusted & ~stuck))
+        radius = jax.lax.stop_gradient(jnp.maximum(radius, jnp.finfo(radius.dtype).eps))
+        return region._replace(radius=radius, trusted=trusted)
 
     def positions(self, episode: Episode) -> Points:
         return episode.archive.points[: self.particles]
 
     def _draws(
-        self, key: PRNGKeyArray, kind: Kind, origin: Point, directions: Array, reach: Array, slots: Array, jumps: Array
+        self, key: PRNGKeyArray, kind: Kind, origin: Point, directions: Array, reach: Array, count: int, jumps: Array
     ) -> Draws:
         """Each particle has a direction. Its first two draws go either way, and later ones stray ever more."""
-        (normal_key, cell_key), count, dim = keys.fork(key, 2), len(slots), len(origin)
+        (normal_key, cell_key), dim = keys.fork(key, 2), len(origin)
         order, index = jnp.arange(count) - jumps, jnp.arange(self.candidates)
         strays = ((index // 2)[None] + (order >= dim)[:, None]).astype(float)[..., None] / self.candidates
         steps = (1.0 - 2 * (index % 2).astype(float))[None, :, None] * directions[order % dim][:, None]
@@ -150,9 +148,8 @@ class TrustMoves:
 def stencil(kind: Kind, usual: Points, spread: Array) -> Points:
     """The guess, which is the first of the `usual` points, and a step along each axis. Any further ones stay."""
     guess, dim = usual[0], usual.shape[1]
-    steps = jnp.maximum(
-        jnp.minimum(spread, 0.5), 1 / jnp.where(cells.counts(kind, dim) > 0, cells.counts(kind, dim), jnp.inf)
-    )
+    counts = cells.counts(kind, dim)
+    steps = jnp.maximum(jnp.minimum(spread, 0.5), (counts > 0) / np.maximum(counts, 1))  # at least to the next cell
     points = guess[None] + jnp.diag(jnp.where(guess + steps <= 1, steps, -steps))
     return usual.at[1 : dim + 1].set(clip(points, 0, 1)[: len(usual) - 1])
 
