@@ -9,7 +9,8 @@ import pandas as pd
 import jgpso
 from experiments.publish import write
 
-DIM, BUDGETS, COUNTS = 10, (110, 300), (100, 100_000)
+DIM = 10
+SIZES = (100, 110), (100_000, 110), (100_000, 300)  # residuals, and the budget
 
 
 def seconds_outside_f(count: int, budget: int) -> np.ndarray:
@@ -24,12 +25,11 @@ def seconds_outside_f(count: int, budget: int) -> np.ndarray:
         started = time.process_time()
         optimizer.tell(points, [residuals])
         seconds.append(asking + time.process_time() - started)
-    return np.array(seconds[DIM + 1 :])
+    return np.array(seconds[2 * DIM :])  # the first ones sample and compile
 
 
 def measured(count: int, budget: int) -> dict[str, float]:
-    """The first run compiles. Memory is traced in a run of its own, and is NumPy's and Python's."""
-    seconds_outside_f(count, budget)
+    """Memory is traced in a run of its own, and is NumPy's and Python's."""
     milliseconds = 1e3 * seconds_outside_f(count, budget)
     tracemalloc.start()
     seconds_outside_f(count, budget)
@@ -41,6 +41,6 @@ def measured(count: int, budget: int) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    table = pd.DataFrame([measured(count, budget) for count in COUNTS for budget in BUDGETS])
+    table = pd.DataFrame([measured(*sizes) for sizes in SIZES])
     print(table.to_string(index=False))
     write("fit-steps", ("A step of a fit at D = 10, outside f", table, None))
