@@ -1,4 +1,4 @@
-"""status.json, in which a job tells `jgpso status` how far it has come. docs/jobs.md defines it."""
+"""status.json, in which a job tells `jgpso status` how far it has come. docs/formats.md defines it."""
 
 import contextlib
 import json

@@ -1,4 +1,4 @@
-"""A job's folder as a stored format. docs/jobs.md defines it."""
+"""A job's folder as a stored format. docs/formats.md defines it."""
 
 import contextlib
 import json
