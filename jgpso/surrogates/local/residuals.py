@@ -85,7 +85,7 @@ class _Frame(NamedTuple):
     radius: Array
     theta: Theta
 
-    def __call__(self, features: Array) -> Array:
+    def z(self, features: Array) -> Array:
         counts, scales = [count for count in self.kind.choices if count], jnp.exp(self.theta[:-1] + self.theta[-1])
         reals = len(features) - len(counts)
         z = [(features - self.origin)[:reals] * self.radius * scales[:reals]]
@@ -105,7 +105,7 @@ class _Likelihood(NamedTuple):
     changes: Array
 
     def sites(self, theta: Theta) -> Sites:
-        z = jax.vmap(self.frame._replace(theta=theta))(self.features)
+        z = jax.vmap(self.frame._replace(theta=theta).z)(self.features)
         return Sites(jnp.where(self.real[:, None], z, 0), self.real, self.doubts)
 
     def at(self, theta: Theta, kept: Iterate) -> Iterate:
@@ -128,7 +128,7 @@ class _Likelihood(NamedTuple):
 
 def _likelihood(frame: _Frame, features: Array, known: Array, changes: Array) -> _Likelihood:
     """The base point and its repeats say nothing, and stay out."""
-    lengths = jnp.linalg.norm(jax.vmap(frame._replace(theta=0 * frame.theta))(features), axis=1)
+    lengths = jnp.linalg.norm(jax.vmap(frame._replace(theta=0 * frame.theta).z)(features), axis=1)
     real = known & (lengths > jnp.finfo(lengths.dtype).eps)
     changes = jnp.where(real[:, None], changes, 0)
     slopes = jnp.linalg.norm(changes[:, : frame.kind.residuals], axis=1) / jnp.where(real, lengths, 1)
@@ -163,7 +163,7 @@ class ResidualRegression(NamedTuple):
         return self._mean(features)[: self.width]
 
     def predict(self, features: Array) -> tuple[Targets, Targets]:
-        mean, variance = self._mean(features), self.gp.variance(self.frame(features))
+        mean, variance = self._mean(features), self.gp.variance(self.frame.z(features))
         shapes, others = jnp.split(self.gp.shapes, [self.width], axis=1)
         of_the_sum = 4 * jnp.sum((shapes @ mean[: self.width]) ** 2) + 2 * variance * jnp.sum((shapes @ shapes.T) ** 2)
         amplitudes = jnp.sum(others**2, axis=0).at[0].set(of_the_sum)
@@ -175,7 +175,7 @@ class ResidualRegression(NamedTuple):
 
         The first is summed over the residuals, and the second is that of Jᵀr, half the slope of the sum of squares.
         """
-        stretched = jax.vmap(lambda row: jax.jvp(self.frame, (self.frame.origin,), (row,))[1])(directions)
+        stretched = jax.vmap(lambda row: jax.jvp(self.frame.z, (self.frame.origin,), (row,))[1])(directions)
         (slopes, covariance), shapes = self.gp.slopes(stretched), self.gp.shapes[:, : self.width]
         of_the_sum = jnp.sum((shapes @ self.base[: self.width]) ** 2)
         return slopes[:, : self.width], jnp.sum(shapes**2) * covariance, of_the_sum * covariance
@@ -190,16 +190,16 @@ class ResidualRegression(NamedTuple):
         return (self.smoothed() - jax.vmap(self._targets)(self.vectors - self.gp.misses()[: len(self.vectors)]))[:, 0]
 
     def awaiting(self, features: Array, count: Array) -> "ResidualRegression":
-        z = jax.vmap(self.frame)(features)
+        z = jax.vmap(self.frame.z)(features)
         real = (jnp.arange(len(z)) < count) & (jnp.linalg.norm(z, axis=1) > jnp.finfo(z.dtype).eps)
         return self._replace(gp=self.gp.awaiting(Sites(jnp.where(real[:, None], z, 0), real, jnp.zeros(len(z)))))
 
     def sampler(self, key: PRNGKeyArray, centre: Array) -> Callable[[Array], Array]:
         sample = self.gp.sampler(key)
-        return lambda features: self._targets(self.base + sample(self.frame(features)))[0]
+        return lambda features: self._targets(self.base + sample(self.frame.z(features)))[0]
 
     def _mean(self, features: Array) -> Array:
-        return self.base + self.gp.mean(self.frame(features))
+        return self.base + self.gp.mean(self.frame.z(features))
 
     def _targets(self, vector: Array) -> Targets:
         return vector[self.width :].at[0].set(self.factor * jnp.sum(vector[: self.width] ** 2) + self.shift)
