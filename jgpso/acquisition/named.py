@@ -61,7 +61,7 @@ NAMED: dict[str, Acquisition] = {f.__name__: f for f in (mean, bound, improvemen
 
 
 def acquisition(given: str | Acquisition, kappa: float = KAPPA) -> Acquisition:
-    """The function `(model, x) -> score` of a name: "mean", "bound", "improvement", "deviation" or "thompson".
+    """The function `(model, x) -> score` of a `given` name: "mean", "bound", "improvement", "deviation" or "thompson".
 
     Lower is better. `kappa` is the number of deviations in "bound". A function is returned as it is.
     """

@@ -155,6 +155,8 @@ def minimiser(
 
     A `differentiable` function gets up to `calls` steps of projected BFGS, and any other as many rounds of random steps
     from `key`. The search stays `within` an ellipsoid, and takes its steps in that shape.
+
+    The keywords in `descent` go to BFGS, such as the `tolerance` at which it stops.
     """
     start, spans = jax.lax.stop_gradient(jnp.asarray(start, float)), None if within is None else within.back
 

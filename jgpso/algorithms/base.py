@@ -27,9 +27,11 @@ class Belief(NamedTuple):
 
 
 class Algorithm(Configurable):
-    """An algorithm sees neither the objective nor its box. A failed evaluation reaches it as +inf, never as NaN.
+    """The base class of algorithms. A subclass needs five pure methods: `design`, `start`, `ask`, `tell` and `observe`.
 
-    `search` is its state: any pytree of arrays, whose shapes and dtypes `ask`, `tell` and `observe` must keep.
+    An algorithm sees neither the objective nor its box: its points lie in the unit cube, and a failed evaluation
+    reaches it as +inf, never as NaN. `search` is its state: any pytree of arrays, whose shapes and dtypes `ask`, `tell`
+    and `observe` must keep. It is an equinox module, so declare its settings with `parts.size` and `parts.number`.
     """
 
     # How many repeats `run` puts under one `vmap` on a CPU. Factorisations gain nothing from it there.

@@ -43,7 +43,7 @@ def algorithm_names() -> list[str]:
 
 
 def algorithm(name: str = DEFAULT, **settings: Any) -> Algorithm:
-    """The algorithm of this name, in any letter case, with some of its settings changed.
+    """The algorithm of this `name`, in any letter case, with some of its `settings` changed.
 
     `algorithm_names()` lists the names, and a setting that is not known is refused with the nearest ones. Settings that
     are numbers may be traced, so a sweep over them is one `vmap` and compiles once.

@@ -98,20 +98,20 @@ def minimize(
     Returns:
         A `scipy.optimize.OptimizeResult`. A field that the problem has no use for is left out.
 
-        x, fun: The best feasible point and its value. With several objectives, a row for each point of the front.
-        params, names: With named variables, `x` as a dict, and their order in a vector.
-        success, message: Whether there is such a point, and why the run ended.
-        status: 0; 1 without a finite value; 2 after an exception; 3 without a feasible point; 99 if the callback
-            stopped the run.
-        nfev, nit: The numbers of evaluations and of batches.
-        xs, funs: All evaluations but the known ones, in the order asked. `jgpso.history` makes a table of them.
-        maxcv, feasible, outcomes: With constraints, the largest violation at `x`, and for each evaluation whether it
-            met them all and its constrained outputs.
-        fun_sd: With `noise`, the standard deviation of `fun`, which is then an estimate of the true value.
-        residuals, covariance, x_sd: With `residuals`, those at `x`, and the covariance and standard deviations of `x`
-            as `scipy.optimize.curve_fit` gives them. They cost no further calls, and are NaN for a variable that is
-            discrete, on a bound, or not determined by the data or the evaluations.
-        bounds, labels, objectives, outcome_constraints: The problem as it was read.
+        - x, fun: The best feasible point and its value. With several objectives, a row for each point of the front.
+        - params, names: With named variables, `x` as a dict, and their order in a vector.
+        - success, message: Whether there is such a point, and why the run ended.
+        - status: 0; 1 without a finite value; 2 after an exception; 3 without a feasible point; 99 if the callback
+          stopped the run.
+        - nfev, nit: The numbers of evaluations and of batches.
+        - xs, funs: All evaluations but the known ones, in the order asked. `jgpso.history` makes a table of them.
+        - maxcv, feasible, outcomes: With constraints, the largest violation at `x`, and for each evaluation whether it
+          met them all and its constrained outputs.
+        - fun_sd: With `noise`, the standard deviation of `fun`, which is then an estimate of the true value.
+        - residuals, covariance, x_sd: With `residuals`, those at `x`, and the covariance and standard deviations of `x`
+          as `scipy.optimize.curve_fit` gives them. They cost no further calls, and are NaN for a variable that is
+          discrete, on a bound, or not determined by the data or the evaluations.
+        - bounds, labels, objectives, outcome_constraints: The problem as it was read.
 
         An exception that ends the run has the result so far as its attribute `jgpso_result`.
 

@@ -110,7 +110,7 @@ class Optimizer:
         return xs
 
     def tell(self, xs: Any, values: Any) -> None:
-        """Record values, in any order and in any parts. NaN and ±inf mean a failed evaluation.
+        """Record the `values` at `xs`, in any order and in any parts. NaN and ±inf mean a failed evaluation.
 
         Both arguments may be arrays, or mappings or tables by name. With `residuals`, `values` has an array for each
         point. A point that is plainly an awaited one, rounded for example, stands for it. After `ask()`, so do any
@@ -119,7 +119,7 @@ class Optimizer:
         self._take(self._spec.read("xs", xs, "values", values))
 
     def params(self, xs: Any) -> list[dict[str, Label]]:
-        """A dict for each point, with labels and Python integers, and without its inactive variables.
+        """A dict for each point of `xs`, with labels and Python integers, and without its inactive variables.
 
         Variables without names are x0, x1 and so on.
         """

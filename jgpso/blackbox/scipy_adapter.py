@@ -29,10 +29,20 @@ def scipy_method(
     disp: bool = False,
     **options: Any,
 ) -> OptimizeResult:
-    """Pass this as `method=`. It needs finite `bounds`, honours `constraints`, and uses no derivatives.
+    """jgpso as the `method` of SciPy's `minimize` or `minimize_scalar`, which pass it these arguments.
 
-    The options are `maxfev` (by default 100 for each variable), `disp`, `seed` and `minimize`'s keywords. Others are
-    ignored with a warning, as in SciPy.
+    Args:
+        fun, args: The function, and more arguments for it. Derivatives are not used.
+        x0: A point to evaluate first. One outside the bounds or off a grid is moved, with a warning.
+        bounds: Needed, and finite.
+        constraints: In SciPy's forms. The function is never called where one is broken.
+        callback: In either of SciPy's forms. A `StopIteration` from it gives `success=False`.
+        maxfev: The budget; by default 100 for each variable.
+        disp: Whether to show a progress bar.
+        **options: Keywords of `jgpso.minimize`, such as `seed`. Others are ignored with a warning, as in SciPy.
+
+    Example:
+        >>> scipy.optimize.minimize(f, [0, 0], bounds=[(-2, 2)] * 2, method=jgpso.scipy_method, options={"maxfev": 50})
     """
     if bounds is None:
         raise ValueError("bounds must be given, because jgpso searches a box; got None")

@@ -28,9 +28,9 @@ def explain(result: OptimizeResult, output: str | None = None) -> "Explanation":
         An `Explanation`, with `importance`, `quality`, `notes`, `predict`, four plots and `save`.
 
     Example:
-        found = jgpso.explain(jgpso.load("run.jsonl"))
-        print(found.importance, *found.notes, sep="\\n")
-        found.save("report.html")
+        >>> found = jgpso.explain(jgpso.load("run.jsonl"))
+        >>> print(found.importance, *found.notes, sep="\\n")
+        >>> found.save("report.html")
     """
     return Explanation(Findings(Subject(result, output)))
 
@@ -117,7 +117,8 @@ class Explanation:
     def plot_pair(self, a: str | int, b: str | int, ax: Any = None) -> Any:
         """Draw the model over two variables, with the others as at the best point, and return the matplotlib axes.
 
-        `a` and `b` are names or positions. Light is good, and all evaluations are projected onto the plane.
+        `a` and `b` are names or positions. Light is good, and all evaluations are projected onto the plane. `ax` is
+        the axes to draw on, in place of new ones.
         """
         subject = self._subject
         if len(set(pair := [subject.index("a", a), subject.index("b", b)])) == 1:
@@ -139,7 +140,7 @@ class Explanation:
         return ax
 
     def save(self, path: str | os.PathLike[str]) -> Path:
-        """Write one HTML file that needs no network, and return its path.
+        """Write one HTML file that needs no network to `path`, and return that.
 
         It has the best point, the notes, the plots and all evaluations, and explains up to three other outputs too.
         """

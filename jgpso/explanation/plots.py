@@ -16,7 +16,7 @@ _MARKERS = "os^vD"  # one for each series of residuals
 
 
 def plot_convergence(result: OptimizeResult, ax: Any = None) -> Any:
-    """Draw each value and the best so far on the matplotlib axes `ax`, or on new ones, and return the axes.
+    """Draw a `result`'s values and the best so far on the matplotlib axes `ax`, or on new ones, and return the axes.
 
     With several objectives it draws the front's hypervolume, as a share of its last. From five on that is an estimate.
     """
@@ -31,7 +31,7 @@ def plot_convergence(result: OptimizeResult, ax: Any = None) -> Any:
 
 
 def plot_front(result: OptimizeResult, figure: Any = None) -> Any:
-    """Draw the front over the other points on the matplotlib `figure`, or on a new one, and return the figure.
+    """Draw a `result`'s front over the other points on the matplotlib `figure`, or on a new one, and return it.
 
     Two objectives give one scatter plot, and more give one for each pair.
     """
@@ -51,13 +51,13 @@ def plot_front(result: OptimizeResult, figure: Any = None) -> Any:
 
 
 def plot_residuals(result: OptimizeResult, ax: Any = None) -> Any:
-    """Draw a fit's residuals at `x` on the matplotlib axes `ax`, or on new ones, and return the axes.
+    """Draw a `result`'s residuals at `x` on the matplotlib axes `ax`, or on new ones, and return the axes.
 
     A good fit leaves no pattern. A table of residuals with up to five rows or columns gives a series for each.
 
     Example:
-        result = jgpso.minimize(lambda x: model(x) - data, bounds, residuals=True)
-        jgpso.plot_residuals(result)
+        >>> result = jgpso.minimize(lambda x: model(x) - data, bounds, residuals=True)
+        >>> jgpso.plot_residuals(result)
     """
     check(result)
     if "residuals" not in result:

@@ -43,8 +43,8 @@ class Problem(eqx.Module):
     `problem(x)` evaluates one point, and `lower`, `upper` and `dim` describe the box. Outside f, points are always flat
     vectors: `unravel` and `ravel` convert them to the bounds' tree and back.
 
-    A problem is a pytree. Problems whose `f` are `jax.tree_util.Partial`s of one function, or equinox modules of
-    one class, share compiled code.
+    A problem is a pytree. Problems whose `f` are each a `jax.tree_util.Partial` of one function, or equinox modules
+    of one class, share compiled code.
 
     Example:
         >>> problem = jgpso.Problem(lambda p: jnp.sum(p["w"] ** 2) + p["b"], -1, {"w": jnp.ones((3, 2)), "b": 1})

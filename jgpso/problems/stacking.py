@@ -17,7 +17,7 @@ from jgpso.support.warning import warn
 
 
 def stack(problems: Iterable[Problem]) -> Problem:
-    """Problems of one dimension and kind as one, with a leading axis for `vmap`.
+    """Several `problems` of one dimension and kind as one, with a leading axis for `vmap`.
 
     Their functions, bounds and optima may differ. `optimum`, `lower` and `upper` get that axis too. Under `vmap` each
     point goes through every formula in the stack, so a stack of one function's instances is the quickest.

@@ -59,12 +59,15 @@ def setting(default: Any, check: Callable[[str, Any], Any], static: bool) -> Any
 
 
 def number(default: float | None, low: float = -math.inf, high: float = math.inf) -> Any:
-    """A setting that is a checked number. It may be traced, so another value compiles nothing."""
+    """A setting with a `default`, checked to lie from `low` to `high`. It may be traced, so a sweep compiles once."""
     return setting(default, lambda name, value: checks.number(name, value, low, high), static=False)
 
 
 def size(default: int | None, low: int = 1, high: float = math.inf) -> Any:
-    """A setting that is a checked whole number, and may set a shape. With a default of None, `sized` chooses it."""
+    """A setting that is a whole number from `low` to `high`, and may set a shape.
+
+    With a `default` of None, the algorithm's `sized` chooses it.
+    """
     return setting(default, lambda name, value: checks.whole(name, value, low, high), static=True)
 
 

@@ -17,7 +17,10 @@ _FIELD_LENGTH = 0.15  # of the cube's diagonal
 
 
 class Surrogate(Configurable):
-    """A subclass needs `init`, `fit` and `predict`. Its model is any pytree of arrays, whose shapes `fit` must keep."""
+    """The base class of surrogate models. A subclass needs three pure methods: `init`, `fit` and `predict`.
+
+    Its model is any pytree of arrays, whose shapes `fit` must keep. Pass an instance as an algorithm's `surrogate`.
+    """
 
     @property
     def differentiable(self) -> bool:

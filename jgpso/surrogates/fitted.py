@@ -21,6 +21,8 @@ class Fitted(NamedTuple):
 
     `mean(x)` and `deviation(x)` are the prediction, `sample(x)` is one fixed draw of the function from the posterior,
     and `best` is the lowest value that it was fitted on. `carried` is what the next fit starts from.
+
+    `parts.fit` makes it, of a `surrogate`, that surrogate's own `model`, the `data` and the `key` of the draw.
     """
 
     surrogate: Surrogate
@@ -85,12 +87,17 @@ def fit(
 ) -> Fitted:
     """The `Fitted` model of some evaluations, for an algorithm of your own.
 
-    `surrogate` is a name or a `Surrogate`. Only the first `count` rows are used, so the arrays can keep one shape. The
-    values are standardised here, and a failed one counts as the worst. A fit that gets the `carried` of an earlier
-    model goes on from there.
+    Args:
+        surrogate: a name or a `Surrogate`.
+        key: for the fit, and for the model's `sample`.
+        points: rows in the unit cube.
+        values: one for each row. They are standardised here, and a failed one counts as the worst.
+        count: only this many rows are used, so the arrays can keep one shape. By default all are.
+        carried: that of an earlier model, from which this fit goes on.
 
-    >>> model = parts.fit("gp", key, points, values)
-    >>> h = model.minimiser(parts.acquisition("improvement"), points[values.argmin()])
+    Example:
+        >>> model = parts.fit("gp", key, points, values)
+        >>> h = model.minimiser(parts.acquisition("improvement"), points[values.argmin()])
     """
     surrogate, points, values = table.resolve(surrogate), jnp.asarray(points, float), jnp.asarray(values, float)
     if points.ndim != 2 or values.shape != points.shape[:1]:

@@ -46,9 +46,9 @@ class Model(NamedTuple):
 
 
 class Forest(Surrogate):
-    """A node of `min_split` rows or more takes the best of `cuts` random cuts, down to `depth` levels.
+    """A forest of extremely randomised `trees`. The variance is that between them plus that within their leaves.
 
-    The variance is that between the trees plus that within their leaves.
+    A node of `min_split` rows or more takes the best of `cuts` random cuts, down to `depth` levels.
     """
 
     trees: int = fields.size(16, high=1000)

@@ -39,12 +39,17 @@ class Model(NamedTuple):
 
 
 class GP(Surrogate):
-    """Each fit starts from the last one and takes at most `fit_steps`. A start from nowhere may take 20.
-
-    With `fit_every` above 1, the fits in between take one factorisation each. So that they still make progress, every
-    fit starts where the last would have gone next, and the first takes only 10 steps.
+    """A Gaussian process, fitted by maximum likelihood. Each fit starts from the last one.
 
     A setting that is left at None is that of the algorithm, or else the default.
+
+    Args:
+        kernel: any tinygp kernel on the unit cube; by default the paper's.
+        optimiser: "lbfgs" (the default), "adam" or any of optax.
+        fit_steps: the most steps of a fit; 3 by default. A start from nowhere may take 20.
+        restarts: how many random starts each fit adds.
+        fit_every: above 1, the fits in between take one factorisation each. So that they still make progress, every
+            fit starts where the last would have gone next, and the first takes only 10 steps.
     """
 
     kernel: kernels.Kernel = fields.kernel(None)

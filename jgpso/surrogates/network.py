@@ -55,9 +55,13 @@ class Model(NamedTuple):
 
 
 class Network(Surrogate):
-    """`depth` hidden layers of `width` units. A fit trains on from the last weights, for `fit_steps`.
+    """A SiLU network, whose deviation is Laplace's approximation over all its weights.
 
-    The first takes eight times as many. `decay` is the variance of the noise over the prior variance of a weight.
+    Args:
+        width, depth: the units in a hidden layer, and the number of those layers.
+        optimiser: "adam" or any of optax.
+        fit_steps: how long a fit trains on from the last weights. The first takes eight times as many.
+        decay: the variance of the noise over the prior variance of a weight.
     """
 
     width: int = fields.size(32, high=1024)

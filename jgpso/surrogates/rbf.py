@@ -25,7 +25,7 @@ class Model(NamedTuple):
 
 
 class RBF(Surrogate):
-    """The mean interpolates with √(r² + `width`²).
+    """Multiquadric interpolation: the mean's basis is √(r² + `width`²), with a `ridge` that steadies its matrix.
 
     The deviation is the interpolant's power function, which is 0 on the data and grows away from them. It is scaled
     so that it matches the errors of predicting each point from the others.

@@ -17,7 +17,10 @@ class Model(NamedTuple):
 
 
 class Split(Surrogate):
-    """Both are fitted on the same data. The model of the `deviation` also judges which values are surprising."""
+    """The `mean` of one surrogate with the `deviation` of another. Each is a name or a `Surrogate`.
+
+    Both are fitted on the same data. The model of the deviation also judges which values are surprising.
+    """
 
     mean: Surrogate = table.field("rbf")
     deviation: Surrogate = table.field("gp")

@@ -14,7 +14,7 @@ def clip(x: Array, lower: ArrayLike, upper: ArrayLike) -> Array:
 
 
 def rebound(x: Points, v: Points) -> tuple[Points, Points]:
-    """A coordinate that left stops at the bound, and its velocity is multiplied by -0.5."""
+    """`x` and `v` in the unit cube: a coordinate that left stops at the bound, and turns back at half its speed."""
     inside = clip(x, 0, 1)
     return inside, jnp.where(inside == x, v, -0.5 * v)
 

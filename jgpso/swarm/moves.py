@@ -15,13 +15,19 @@ Pulls = Sequence[Float[Array, "*N D"]]
 
 
 def componentwise(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
-    """φp R ⊙ CI + φg R ⊙ SI + φh R ⊙ HI, with each R uniform on (0, 1) (eqs. 5 and 12)."""
+    """What a list of `pulls` adds to the velocity, with a random factor from `key` for each coordinate.
+
+    That is φp R ⊙ CI + φg R ⊙ SI + φh R ⊙ HI, with each R uniform on (0, 1) (eqs. 5 and 12).
+    """
     factors = draw.uniform(key, (len(pulls), *pulls[0].shape))
     return sum((r * pull for r, pull in zip(factors, pulls, strict=True)), jnp.zeros(()))
 
 
 def hypersphere(key: PRNGKeyArray, pulls: Pulls) -> Float[Array, "*N D"]:
-    """x' - x, for x' in the ball of radius ‖G - x‖ around G = x + (φp CI + φg SI + φh HI) / 3 (eq. 6)."""
+    """What a list of `pulls` adds to the velocity, by a random point from `key` in a ball.
+
+    That is x' - x, for x' in the ball of radius ‖G - x‖ around G = x + (φp CI + φg SI + φh HI) / 3 (eq. 6).
+    """
     to_centre = sum(pulls, jnp.zeros(())) / 3
     return to_centre + _length(to_centre) * in_unit_ball(key, to_centre.shape)
 

@@ -13,6 +13,8 @@ Values = Float[Array, "N"]
 
 
 class Particles(NamedTuple):
+    """A swarm: positions `x`, velocities `v`, their `values`, and personal bests `p` with their `p_values`."""
+
     x: Points  # positions
     v: Points  # velocities
     values: Values  # f(x)
@@ -51,6 +53,6 @@ def uniform_velocity(key: PRNGKeyArray, x: Array) -> Array:
 
 
 def latin_hypercube(key: PRNGKeyArray, count: int, dim: int) -> Points:
-    """Points that take each of `count` equal slices of every axis once."""
+    """Random points of the unit cube in `dim` variables, from `key`, one in each of `count` slices of every axis."""
     order, within = draw.uniform(key, (2, count, dim))
     return (jnp.argsort(order, axis=0) + within) / count

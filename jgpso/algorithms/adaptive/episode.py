@@ -14,7 +14,12 @@ from jgpso.swarm.particles import Point, Points, Values
 
 
 class Progress(NamedTuple):
-    """What a restart rule sees. Those from `radius` on are of the last near view."""
+    """What a restart rule sees: `evaluations` since the last restart, and those for which the best value has `stalled`.
+
+    `radius` is that of the model's neighbourhood, in widths of the box. `error` is that of its leave-one-out
+    predictions, in standard deviations of the values. These and the later fields are of the last near view. `guided`,
+    `lag`, `stride`, `median_gap` and `promise` serve the built-in rules.
+    """
 
     evaluations: Array  # since the last restart
     stalled: Array  # evaluations since the best value fell

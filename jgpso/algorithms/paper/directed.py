@@ -30,10 +30,22 @@ class DirectedSearch(NamedTuple):
 
 
 class Directed(Swarm, Modelled):
-    """Fit the surrogate to the memory and the swarm, find the minimiser h of an acquisition from g, and steer by h.
+    """The base class of the paper's variants. A subclass needs `steer`, which moves the swarm.
 
-    The memory takes the points whose value lies outside m ± `chi` σ. Under the `memory_rule` "chi", m and σ come from
-    the model that was fitted on them; under "forecast", from the one before. "best" takes every point.
+    Each step fits the surrogate to the memory and the swarm, finds the minimiser h of an acquisition from the swarm's
+    best point g, and steers by h.
+
+    Args:
+        particles: the size of the swarm, and so of a batch.
+        omega, phi_p, phi_g: the inertia, and the pulls towards a particle's own best point and towards g.
+        move: "componentwise" or "hypersphere".
+        speed_limit: in widths of the box.
+        surrogate: a name or a `Surrogate`.
+        acquisition: a name, or a function of a model and a point.
+        kernel, fit, fit_steps, restarts, fit_every: as for `GP`, whose `optimiser` is `fit` here.
+        memory: how many earlier points are kept.
+        memory_rule, chi: the memory takes the points whose value lies outside m ± `chi` σ. Under "chi", m and σ come
+            from the model that was fitted on them; under "forecast", from the one before. "best" takes every point.
     """
 
     cpu_batch_size: ClassVar[int] = Modelled.cpu_batch_size

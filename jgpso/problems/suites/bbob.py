@@ -22,7 +22,7 @@ BOUND, MAX_DIM = 5.0, 100
 
 
 def bbob(function: int, dim: int = 10, instance: int = 1) -> Problem:
-    """Function 1 to 24 of COCO's bbob suite on [-5, 5]^dim, for 2 to 100 variables.
+    """A `function` of COCO's bbob suite, from 1 to 24, on [-5, 5]^dim, for 2 to 100 variables.
 
     `instance` is COCO's own number, from 1 up, and sets the shift, the rotations and `optimum`. All functions and
     instances of one `dim` share compiled code. Use float64: in float32 the optimum hides errors below about 1e-4.

@@ -92,7 +92,7 @@ class _Blend(NamedTuple):
 
 
 def cec2013(function: int, dim: int = 10) -> Problem:
-    """Function 1 to 28 of CEC2013 on [-100, 100]^dim, for dim = 2, 5, 10, 20, 30, ..., 100.
+    """A `function` of CEC2013, from 1 to 28, on [-100, 100]^dim, for `dim` = 2, 5, 10, 20, 30, ..., 100.
 
     Use float64: in float32 f3, f7, f20 and f28 overflow in places, and the optimum hides errors below about 1e-4.
     """

@@ -22,7 +22,7 @@ _FORMULAS = (formulas.ackley, formulas.griewank, formulas.rastrigin, formulas.ro
 
 
 def ackley(dim: int = 10, bound: float = 5.0, shift: Any = False) -> Problem:
-    """Ackley's function on [-bound, bound]^dim, with the constants 20, 0.2 and 2π.
+    """Ackley's function of `dim` variables within ±`bound`, with the constants 20, 0.2 and 2π.
 
     `shift` moves the minimum of 0: by a vector, which may be traced, or with `True` to a fixed point off the centre.
     """
@@ -30,7 +30,7 @@ def ackley(dim: int = 10, bound: float = 5.0, shift: Any = False) -> Problem:
 
 
 def griewank(dim: int = 10, bound: float = 600.0, shift: Any = False) -> Problem:
-    """Griewank's function on [-bound, bound]^dim, with the constant 4000.
+    """Griewank's function of `dim` variables within ±`bound`, with the constant 4000.
 
     `shift` moves the minimum of 0: by a vector, which may be traced, or with `True` to a fixed point off the centre.
     """
@@ -38,7 +38,7 @@ def griewank(dim: int = 10, bound: float = 600.0, shift: Any = False) -> Problem
 
 
 def rastrigin(dim: int = 10, bound: float = 5.0, shift: Any = False) -> Problem:
-    """Rastrigin's function on [-bound, bound]^dim, with the constant 10.
+    """Rastrigin's function of `dim` variables within ±`bound`, with the constant 10.
 
     `shift` moves the minimum of 0: by a vector, which may be traced, or with `True` to a fixed point off the centre.
     """
@@ -46,7 +46,7 @@ def rastrigin(dim: int = 10, bound: float = 5.0, shift: Any = False) -> Problem:
 
 
 def rosenbrock(dim: int = 10, bound: float = 5.0, shift: Any = False) -> Problem:
-    """Rosenbrock's function on [-bound, bound]^dim: the plain sum over neighbouring coordinates.
+    """Rosenbrock's function of `dim` variables within ±`bound`: the plain sum over neighbouring coordinates.
 
     `shift` moves the minimum of 0: by a vector, which may be traced, or with `True` to a fixed point off the centre.
     """

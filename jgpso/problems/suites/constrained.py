@@ -76,7 +76,7 @@ NUMBERS = tuple(_SUITE)
 
 
 def g_suite(function: int) -> Problem:
-    """Problem 4, 6, 7, 9 or 24 of the G suite. Each has its own dimension and box.
+    """The G suite's `function` 4, 6, 7, 9 or 24. Each has its own dimension and box.
 
     `problem(x)` is the cost and then the inequality constraints, each met at or below 0.
     """

@@ -97,9 +97,10 @@ _RECIPES = (*ZDT.values(), *DTLZ.values())
 
 
 def zdt(function: int, dim: int = 10) -> Problem:
-    """ZDT1, 2, 3, 4 or 6, with two objectives of `dim` variables. `optimum` is rows of points on the best front.
+    """ZDT's `function` 1, 2, 3, 4 or 6, with two objectives of `dim` variables.
 
-    The box is the unit cube, but for ZDT4, whose variables after the first run from -5 to 5.
+    The box is the unit cube, but for ZDT4, whose variables after the first run from -5 to 5. `optimum` is rows of
+    points on the best front.
     """
     if checks.whole("function", function) not in ZDT:
         raise ValueError(f"function must be one of {', '.join(map(str, ZDT))} for ZDT; got {function}")
@@ -109,7 +110,7 @@ def zdt(function: int, dim: int = 10) -> Problem:
 
 
 def dtlz(function: int, dim: int = 10, objectives: int = 3) -> Problem:
-    """DTLZ1 to 7 on the unit cube, with 2 to 6 `objectives` and at least as many variables.
+    """A `function` of DTLZ, from 1 to 7, on the unit cube, with 2 to 6 `objectives` and a `dim` of at least as many.
 
     `optimum` is rows of points on the best front; or None for DTLZ5 and 6 beyond three objectives, where it is unknown.
     """

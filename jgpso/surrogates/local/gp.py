@@ -56,12 +56,13 @@ class LocalGP(LocalSurrogate):
     It is the model of `adaptive`, and a `Surrogate` like any other: `jgpso.algorithm("B", surrogate="local")`.
     A setting that is left at None is that of `adaptive`, or else the default.
 
-    memory: how many points it is fitted on; by default 8 D + 40.
-    kernel: any tinygp kernel, in coordinates in which a typical distance is 1.
-    optimiser, fit_steps: "adam", "lbfgs" or any of optax, and its steps in a fit while points are few.
-    quadratic, separable: whether the kernel has its quadratic terms, and among them the one without cross terms.
-    warp: whether the likelihood chooses among powers and logarithms of the values.
-    relevance, metric_rate: how fast it learns a scale for each axis, and a full metric. 0 turns either off.
+    Args:
+        memory: how many points it is fitted on; by default 8 D + 40.
+        kernel: any tinygp kernel, in coordinates in which a typical distance is 1.
+        optimiser, fit_steps: "adam", "lbfgs" or any of optax, and its steps in a fit while points are few.
+        quadratic, separable: whether the kernel has its quadratic terms, and among them the one without cross terms.
+        warp: whether the likelihood chooses among powers and logarithms of the values.
+        relevance, metric_rate: how fast it learns a scale for each axis, and a full metric. 0 turns either off.
     """
 
     kernel: kernels.Kernel = fields.kernel(None)
