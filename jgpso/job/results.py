@@ -55,7 +55,7 @@ def write(result: OptimizeResult, job: Job, folders: Folders, out: Path) -> str:
 def write_page(result: OptimizeResult, out: Path) -> None:
     with _dispensable(out / store.PAGE):
         jgpso.explain(result).save(out / store.PAGE)
-        print(f"Wrote {out / store.PAGE}")
+        print(f"The result is explained in {out / store.PAGE}")
 
 
 @contextlib.contextmanager

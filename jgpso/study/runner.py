@@ -71,7 +71,9 @@ def run_study(
         records, changes = [cell.record() for cell in cells], _Changes()
         with backend(workers, scheduler, plan.modules) as results, folder.writing(plan.record(), records):
             missing = [cell for cell, record in zip(cells, records, strict=True) if not folder.has(record)]
-            with bar(len(missing), "cells", progress and bool(missing), log=True) as update:
+            algorithms = len({cell.contender.label for cell in missing})  # each compiles in its first cell
+            warm_up = algorithms if algorithms < len(missing) else 0
+            with bar(len(missing), "cells", progress and bool(missing), log=True, warm_up=warm_up) as update:
                 for done, (cell, outcome) in enumerate(results(missing), 1):
                     note = f"{cell.contender.label} on {cell.subject.label}"
                     if isinstance(outcome, Exception):

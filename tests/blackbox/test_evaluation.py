@@ -304,6 +304,15 @@ def test_the_time_left_goes_by_new_evaluations_alone(monkeypatch, capsys):
     assert capsys.readouterr().err == "91/100 evaluations, 0:09:00 left  best 3\n"
 
 
+def test_the_time_left_leaves_out_the_warm_up(monkeypatch, capsys):
+    now = [0]
+    monkeypatch.setattr("rich.console.monotonic", lambda: now[0])
+    with bar(6, "cells", True, log=True, warm_up=1) as update:
+        for done, now[0] in ((1, 600), (2, 610)):
+            update(done, "A3")
+    assert capsys.readouterr().err == "1/6 cells  A3\n2/6 cells, 0:00:40 left  A3\n"
+
+
 def test_prints_for_a_file_stay_there_while_a_terminal_shows_the_bar(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):

@@ -8,10 +8,13 @@ from typing import Any
 
 
 @contextlib.contextmanager
-def bar(total: int, unit: str, shown: bool, log: bool = False, held: int = 0) -> Iterator[Callable[[int, str], None]]:
+def bar(
+    total: int, unit: str, shown: bool, log: bool = False, held: int = 0, warm_up: int = 0
+) -> Iterator[Callable[[int, str], None]]:
     """Yields `update(done, note)`. With `log`, a stream that cannot redraw a bar gets a line for each update.
 
-    The first `held` are only read back from an earlier run, so they say nothing of the time left.
+    The first `held` are only read back from an earlier run, so they say nothing of the time left. Nor do the next
+    `warm_up`, which include compiling.
     """
     from rich import progress  # slow to load, and most runs show no bar
     from rich.console import Console
@@ -31,11 +34,14 @@ def bar(total: int, unit: str, shown: bool, log: bool = False, held: int = 0) ->
     task = display.add_task("", total=total)
 
     def update(done: int, note: str) -> None:
-        (display.update if done > held else display.reset)(task, completed=done, description=note)
-        if as_lines and done > held:
-            to_come = max(total - done, 0) / (done - held)  # a journal may hold more than the budget
+        timed = done - held - warm_up
+        (display.update if timed > 0 else display.reset)(task, completed=done, description=note)
+        if as_lines and timed > 0:
+            to_come = max(total - done, 0) / timed  # a journal may hold more than the budget
             left = datetime.timedelta(seconds=round((display.tasks[0].elapsed or 0) * to_come))
             console.print(f"{done}/{total} {unit}, {left} left  {note}")
+        elif as_lines and done > held:
+            console.print(f"{done}/{total} {unit}  {note}")
 
     with display:
         yield update
