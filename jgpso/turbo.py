@@ -82,7 +82,7 @@ class TuRBO(Algorithm):
 
     def _candidates(self, key: PRNGKeyArray, model: parts.Fitted, centre: Array, length: Array) -> Array:
         """The sides follow the GP's length scales, at the volume of a cube of this `length`."""
-        kernel = _gp(len(centre)).fitted_kernel(model.model)
+        kernel: Any = _gp(len(centre)).fitted_kernel(model.model)
         logs = jnp.log(jnp.clip(kernel.kernel.scale / kernel.scale, *_LENGTH_SCALES))
         half = length / 2 * jnp.exp(logs - logs.mean())
         lower, upper = jnp.maximum(centre - half, 0)[None], jnp.minimum(centre + half, 1)[None]

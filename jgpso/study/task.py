@@ -114,9 +114,9 @@ class Task:
     def described(self) -> dict[str, Any]:
         """What defines the task besides its code, as plain values."""
         plain = {key: value for key, value in self.keywords.items() if isinstance(value, bool | int | float | str)}
-        shaping = {key: plain[key] for key in ("residuals", "spread", "target", "patience") if key in plain}
+        shaping = ("residuals", "spread", "target", "patience")
         described: dict[str, Any] = {"variables": self.spec.space.described(), "outputs": self.spec.outputs.described()}
-        described |= shaping
+        described |= {key: plain[key] for key in shaping if key in plain}
         if self.x0 is not None:
             described["x0"] = [None if np.isnan(value) else value for value in self.x0.tolist()]
         return json.loads(json.dumps(described))

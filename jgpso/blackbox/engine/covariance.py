@@ -61,7 +61,7 @@ def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.
     """The residuals and their changes in an orthonormal basis, so that their number no longer matters."""
     rows = np.array([*(other.ravel() for other in others), residuals.ravel()])
     rows[:-1] -= rows[-1]
-    rows = np.linalg.qr(rows.T, mode="r").T
+    rows = np.asarray(np.linalg.qr(rows.T, mode="r")).T
     rows /= np.abs(rows).max() or 1  # the covariance does not depend on their scale
     return rows[-1], rows[:-1]
 

@@ -62,7 +62,7 @@ def _status(best: Best, count: int) -> dict[str, Any]:
 def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviations: bool) -> dict[str, Any]:
     """The residuals at the best point, and unless they are not worth their time, the parameters' deviations."""
     usable = candidates.only(candidates.has_residuals)
-    at_best = usable.residuals[_are_at(usable.xs, best.xs[0])] if len(best.xs) else ()
+    at_best = usable.residuals[_are_at(usable.xs, best.xs[0])] if len(best.xs) else usable.residuals[:0]
     fields: dict[str, Any] = {"residuals": at_best[0].copy() if len(at_best) else None}
     if deviations:
         matrix = np.full((len(spec.space.low),) * 2, np.nan)

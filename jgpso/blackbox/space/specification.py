@@ -46,7 +46,8 @@ class Specification:
     def kind(self, with_cheap: bool) -> Kind:
         """An algorithm also hears the cheap inequalities, so that it can aim at their boundary."""
         cube, constraints = self.region.cube, self.outputs.constraints + with_cheap * self._handed_on
-        axes = {"grids": cube.grids, "conditions": tuple(Condition(*condition) for condition in cube.conditions)}
+        conditions = tuple(Condition(*condition) for condition in cube.conditions)
+        axes: dict[str, Any] = {"grids": cube.grids, "conditions": conditions}
         return Kind(self.outputs.objectives, constraints, bool(self.noise), cube.choices, self.stated_noise, **axes)
 
     def read(self, name: str, xs: Any, values_name: str, values: Any, anywhere: bool = False) -> Evaluations:
