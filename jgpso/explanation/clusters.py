@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 _SAME = 0.01  # of the distance from the first point to the farthest
-_NEAR = 0.4  # of the typical distance from a point of the box to the nearest evaluation
+# Of the spacing, which is the typical distance from a point of the box to the nearest evaluation:
+_APART, _NEAR = 0.2, 0.75
 
 
 class Clusters(NamedTuple):
@@ -15,6 +16,7 @@ class Clusters(NamedTuple):
     values: np.ndarray
     counts: np.ndarray  # of the evaluations in each row
     groups: np.ndarray  # of each row
+    is_apart: np.ndarray  # whether a row is among those that remain when the clusters are thinned
     rows: np.ndarray  # of each evaluation; -1 if there was no room for it
 
     @property
@@ -47,4 +49,5 @@ def clustered(units: np.ndarray, values: np.ndarray, is_label: np.ndarray, probe
     counts = np.bincount(rows[kept])
     means = np.where(is_label, units[centres], sums[:, :-1] / counts[:, None])
     spacing = np.median([distances(means, probe).min() for probe in probes])
-    return Clusters(means, sums[:, -1] / counts, counts, cover(means, 0, _NEAR * spacing)[1], rows)
+    is_apart = np.isin(np.arange(len(means)), cover(means, 0, _APART * spacing)[0])
+    return Clusters(means, sums[:, -1] / counts, counts, cover(means, 0, _NEAR * spacing)[1], is_apart, rows)

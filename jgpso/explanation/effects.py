@@ -69,8 +69,8 @@ class Slice(NamedTuple):
 
     axis: Axis
     through: np.ndarray
-    band: np.ndarray  # its lower end, the median and its upper end, at the axis's values
-    there: float  # the median at `through`
+    band: np.ndarray  # its lower end, the mean and its upper end, at the axis's values
+    there: float  # the mean at `through`
 
 
 def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[Slice], Scale, np.ndarray]:
@@ -83,23 +83,23 @@ def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[S
             found.append(Slice(axis, through, band[:, :-1], band[1, -1]))
     bands = np.hstack([each.band for each in found] or [np.zeros((3, 1))])
     scale = Scale.of(bands, log=False)
-    lower, medians, upper = scale(bands)
-    low, high = medians.min(), medians.max()
+    lower, means, upper = scale(bands)
+    low, high = means.min(), means.max()
     low, high = max(lower.min(), low - (high - low) / 2), min(upper.max(), high + (high - low) / 2)
     room = high - low or abs(high) or 1
     return found, scale, np.array([low - 0.16 * room, high + 0.1 * room])  # for the marks below and above
 
 
 def draw_slice(subject: Subject, ax: Any, cut: Slice, scale: Scale, ends: np.ndarray) -> None:
-    axis, (lower, median, upper) = cut.axis, scale(cut.band)
+    axis, (lower, mean, upper) = cut.axis, scale(cut.band)
     places, evaluated = axis(axis.values), axis(subject.xs[:, axis.index])
     if axis.is_stepped:
         ax.vlines(places, lower, upper, color=BLUE, alpha=0.3, linewidth=5, label="95% band")
         joined = "none" if subject.space.is_choice[axis.index] else "-"
-        ax.plot(places, median, marker="o", markersize=4, linestyle=joined, color=BLUE, label="model")
+        ax.plot(places, mean, marker="o", markersize=4, linestyle=joined, color=BLUE, label="model")
     else:
         ax.fill_between(places, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
-        ax.plot(places, median, color=BLUE, label="model")
+        ax.plot(places, mean, color=BLUE, label="model")
     for limit in subject.limits:
         ax.axhline(scale(limit), color=ORANGE, linestyle="--", label="limit")
     mark(ax, axis(cut.through[axis.index]), scale(cut.there), BEST, clip_on=False, zorder=4)
@@ -118,8 +118,8 @@ def draw_pair(subject: Subject, model: Model, ax: Any, variables: list[int], thr
     across, up = (Axis(subject, index, _CONTOUR) for index in variables)
     settings = np.stack(np.meshgrid(across.values, up.values), axis=-1)
     xs = subject.varied(through, variables, settings.reshape(-1, 2))
-    scale = Scale.of(medians := model.median(xs), log=False)
-    heights = np.where(np.isnan(xs[:, variables]).any(axis=1), np.nan, scale(medians)).reshape(settings.shape[:2])
+    scale = Scale.of(means := model.mean(xs), log=False)
+    heights = np.where(np.isnan(xs[:, variables]).any(axis=1), np.nan, scale(means)).reshape(settings.shape[:2])
     shades = "cividis_r" if subject.sign > 0 else "cividis"  # light is good, in grey too
     if across.is_stepped or up.is_stepped or not np.nanmax(heights) > np.nanmin(heights):
         filled = ax.pcolormesh(across.edges(), up.edges(), heights, cmap=shades, rasterized=True)

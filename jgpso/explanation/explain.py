@@ -102,10 +102,12 @@ class Explanation:
         rows = -(-len(cuts) // _COLUMNS)
         columns = -(-len(cuts) // rows)
         figure = drawing.new_figure(figure, (max(0.8 + 2.9 * columns, 6), 0.6 + 2.5 * rows))
-        grid, legend = figure.subplots(rows, columns, sharey=True, squeeze=False), {}
+        grid, legend = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.08}), {}
         for ax, cut in zip(grid.flat, cuts, strict=False):
             effects.draw_slice(subject, ax, cut, scale, ends)
-            legend |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+            handles, labels = ax.get_legend_handles_labels()
+            entries = dict(zip(labels, handles, strict=True))
+            legend = entries | legend if cut.axis.is_stepped else legend | entries  # a curve says more than a dot
         for ax in grid[:, 1:].flat:
             ax.set_ylabel("")
         for ax in grid.flat[len(cuts) :]:

@@ -7,17 +7,18 @@ from scipy import stats
 
 from jgpso.blackbox.space.box import Space
 from jgpso.explanation.clusters import Clusters, clustered
-from jgpso.explanation.regression import SIZES, Regression, Rows
+from jgpso.explanation.regression import FORMS, SIZES, Form, Regression, Rows
 from jgpso.explanation.subject import Subject
 
 BAND = 1.96  # deviations to each side
 _FEWEST = 6  # groups
-_FOLDS = 4
+_FOLDS = 3
 _LEAST_QUALITY, _LUCK = 0.2, 5  # with n groups, luck alone explains up to the share _LUCK / n
 _BEYOND = 0.2  # of a range: how far outside the bounds a point still says something of the inside
 _CLIFF = 1000  # times the range of the values below it
 _REACH = 1e3  # times the range of the values: no prediction lies farther out
 _PROBES = 128
+_OWN = 0.8  # of a member's misses, its own deviation answers for this share; the members' disagreement adds the rest
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
 
@@ -54,7 +55,7 @@ def gathered(subject: Subject) -> Evidence:
     space, values, finite = subject.space, subject.sign * subject.values, np.isfinite(subject.values)
     units = _units(space, subject.xs)
     usable = finite & (np.abs(units - 0.5) <= 0.5 + _BEYOND).all(axis=1)
-    probes = _units(space, space.from_unit(np.random.default_rng(0).random((_PROBES, space.dim))))
+    probes = _units(space, _probes(space))
 
     def of(used: np.ndarray, penalties: int) -> Evidence:
         low, high = (values[used].min(), values[used].max()) if len(used) else (0.0, 0.0)
@@ -75,25 +76,56 @@ def gathered(subject: Subject) -> Evidence:
     return of(np.flatnonzero(usable & ~is_penalty), int(is_penalty.sum())) if is_penalty.any() else found
 
 
-class Model:
-    """`left_out` has, for each evaluation, a prediction by a model that saw neither it nor its near duplicates.
+class Member:
+    """One form of GP, with each row's height as the other groups predict it.
 
-    That model's hyperparameters did not see them either: with many variables they alone can fit pure noise.
+    The hyperparameters of that prediction have not seen the row either: with many variables they alone can fit noise.
+    """
+
+    def __init__(self, clusters: Clusters, labels: int, form: Form, is_noisy: bool) -> None:
+        groups, doubts = clusters.groups, 1 / clusters.counts if is_noisy else np.ones(len(clusters.counts))
+        rows, count = Rows(clusters.units, clusters.values, doubts), groups.max() + 1
+        self.left_out, scores = np.zeros((2, len(groups)))
+        for fold in range(_FOLDS):
+            self._regression = Regression(rows, labels, form, seen=clusters.is_apart & (groups % _FOLDS != fold))
+            held = [np.flatnonzero(groups == group) for group in range(fold, count, _FOLDS)]
+            targets, scores[np.concatenate(held)] = self._regression.left_out(held)
+            self.left_out[np.concatenate(held)] = self._heights(targets)
+        self._regression = Regression(rows, labels, form, seen=clusters.is_apart)
+        self.error = np.average((self.left_out - clusters.values) ** 2, weights=clusters.weights)
+        # The deviation is as large as the misses call for, and larger if those are few.
+        missed = np.sqrt(np.average(scores**2, weights=clusters.weights))
+        self._stretch = _OWN * missed * stats.t.ppf(stats.norm.cdf(BAND), count) / BAND
+        self._roughness = 0 if is_noisy else self._regression.noise  # without noise it is part of the function
+
+    def median(self, units: np.ndarray) -> np.ndarray:
+        return self._heights(self._regression.mean(units))
+
+    def nodes(self, units: np.ndarray) -> np.ndarray:
+        """For each point, heights that stand for its distribution, with `_WEIGHTS`."""
+        deviations = self._stretch * np.sqrt(self._regression.variance(units) + self._roughness)
+        return self._heights(self._regression.mean(units)[:, None] + deviations[:, None] * _NODES)
+
+    def _heights(self, targets: np.ndarray) -> np.ndarray:
+        return np.clip(self._regression.values(targets), -_REACH, _REACH)
+
+
+class Model:
+    """A mixture of GPs, each weighted by how well it predicts. Where they disagree, the deviation grows.
+
+    `left_out` has, for each evaluation, the prediction from all others but its near duplicates. `doubt` is the share
+    of the variance over the whole box that the model itself expects to miss.
     """
 
     def __init__(self, subject: Subject, evidence: Evidence) -> None:
         clusters, space = evidence.clusters, subject.space
         assert clusters is not None
-        self._space, self._ends, self._is_noisy = space, evidence.ends, subject.is_noisy
-        doubts = 1 / clusters.counts if subject.is_noisy else np.ones(len(clusters.counts))
-        rows, labels = Rows(clusters.units, clusters.values, doubts), int(space.is_choice[space.axes].sum())
-        self._regression = Regression(rows, labels)
+        self._space, self._ends, labels = space, evidence.ends, int(space.is_choice[space.axes].sum())
+        self._members = [Member(clusters, labels, form, subject.is_noisy) for form in FORMS]
+        precisions = 1 / np.array([member.error + np.finfo(float).eps ** 2 for member in self._members])
+        self._shares = precisions / precisions.sum()
 
-        heights, scores = _cross_validated(rows, labels, clusters.groups)
-        # The bands are as wide as the misses away from the clusters call for, and wider if those are few.
-        widening = stats.t.ppf(stats.norm.cdf(BAND), evidence.groups) / BAND
-        self._stretch = widening * np.sqrt(np.average(scores**2, weights=clusters.weights))
-
+        heights = self._shares @ [member.left_out for member in self._members]
         used, row = evidence.used[clusters.rows >= 0], clusters.rows[clusters.rows >= 0]
         self.left_out = np.full(len(subject.xs), np.nan)
         self.left_out[used] = self._in_units(heights[row])
@@ -101,32 +133,33 @@ class Model:
         seen = (subject.values[used] / 2 - best / 2) / (worst / 2 - best / 2)
         unexplained = weights @ (seen - heights[row]) ** 2 / (weights @ (seen - np.average(seen, weights=weights)) ** 2)
         self.quality = float(np.fmax(1 - unexplained, 0))
+        heights, spread = self._moments(_probes(space))
+        self.doubt = float(np.mean(spread**2) / (np.mean(spread**2) + heights.var()))
         self.is_usable = self.quality > max(_LEAST_QUALITY, _LUCK / evidence.groups)
 
     def heights(self, xs: np.ndarray) -> np.ndarray:
-        """The median, on a scale on which the best value seen is 0 and the worst is 1."""
-        return _heights(self._regression, self._regression.mean(_units(self._space, xs)))
+        """The prediction, on a scale on which the best value seen is 0 and the worst is 1."""
+        units = _units(self._space, xs)
+        return self._shares @ [member.median(units) for member in self._members]
 
-    def median(self, xs: np.ndarray) -> np.ndarray:
+    def mean(self, xs: np.ndarray) -> np.ndarray:
         return self._in_units(self.heights(xs))
 
     def predict(self, xs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The median, and the root of the mean squared distance from it."""
-        heights = self._quantiles(xs, _NODES)
-        median, (best, worst) = heights[:, len(_NODES) // 2], self._ends
-        spread = np.sqrt((heights - median[:, None]) ** 2 @ _WEIGHTS / _WEIGHTS.sum())
+        (heights, spread), (best, worst) = self._moments(xs), self._ends
         with np.errstate(over="ignore"):
-            return self._in_units(median), np.nan_to_num(2 * spread * abs(worst / 2 - best / 2))
+            return self._in_units(heights), np.nan_to_num(2 * spread * abs(worst / 2 - best / 2))
 
     def band(self, xs: np.ndarray) -> np.ndarray:
-        """Three rows: the lower end of the 95% band, the median and the upper end."""
-        return np.sort(self._in_units(self._quantiles(xs, np.array([-BAND, 0, BAND]))), axis=1).T
+        """Three rows: the lower end of the 95% band, the prediction and the upper end."""
+        heights, spread = self._moments(xs)
+        return np.sort(self._in_units(heights + np.outer([-BAND, 0, BAND], spread)), axis=0)
 
-    def _quantiles(self, xs: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        """What the kernel cannot explain in an exact function is part of that function."""
-        regression, units = self._regression, _units(self._space, xs)
-        deviations = self._stretch * np.sqrt(regression.variance(units) + (not self._is_noisy) * regression.noise)
-        return _heights(regression, regression.mean(units)[:, None] + deviations[:, None] * scores)
+    def _moments(self, xs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The heights, and the root of the mixture's mean squared distance from them."""
+        nodes = np.array([member.nodes(_units(self._space, xs)) for member in self._members])
+        heights = self._shares @ nodes[..., len(_NODES) // 2]
+        return heights, np.sqrt(self._shares @ ((nodes - heights[:, None]) ** 2 @ _WEIGHTS) / _WEIGHTS.sum())
 
     def _in_units(self, heights: np.ndarray) -> np.ndarray:
         best, worst = self._ends
@@ -134,20 +167,8 @@ class Model:
             return np.nan_to_num(2 * (best / 2 + heights * (worst / 2 - best / 2)), nan=np.nan)
 
 
-def _cross_validated(rows: Rows, labels: int, groups: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's height as the other groups predict it, and its miss in standard deviations."""
-    heights, scores = np.zeros((2, len(groups)))
-    for fold in range(_FOLDS):
-        regression = Regression(rows, labels, seen=groups % _FOLDS != fold)
-        members = [np.flatnonzero(groups == group) for group in range(fold, groups.max() + 1, _FOLDS)]
-        held = np.concatenate(members)
-        targets, scores[held] = regression.left_out(members)
-        heights[held] = _heights(regression, targets)
-    return heights, scores
-
-
-def _heights(regression: Regression, targets: np.ndarray) -> np.ndarray:
-    return np.clip(regression.values(targets), -_REACH, _REACH)
+def _probes(space: Space) -> np.ndarray:
+    return space.from_unit(np.random.default_rng(0).random((_PROBES, space.dim)))
 
 
 def _units(space: Space, xs: np.ndarray) -> np.ndarray:

@@ -16,7 +16,7 @@ _NEGLIGIBLE = 1e-4  # an importance
 _LATELY, _FEWEST = 0.25, 8  # the share of the run that is its end, and the evaluations from which it has one
 _GAIN, _OF_ITSELF, _ROUNDING = 0.01, 0.1, 1e-6  # see `_is_worthwhile`
 _MANY = 0.1  # of the evaluations
-_GOOD = 0.7  # a quality
+_GOOD, _UNSURE = 0.7, 0.4  # a quality, and a doubt
 _SIGNIFICANT = 4  # standard deviations, among the many splits that are tried
 
 
@@ -44,6 +44,11 @@ def on_the_model(subject: Subject, evidence: Evidence, model: Model | None, vari
         notes = [
             f"The model of {name} is poor: it explains only {percent(model.quality)} of the variance. Take the "
             "importances and slices as hints. More evaluations, spread over the bounds, would help."
+        ]
+    elif model.doubt > _UNSURE:
+        notes = [
+            f"The model predicts {name} near the evaluations, but is unsure of much of the rest of the bounds. Take "
+            "the importances as hints. More evaluations, spread over the bounds, would help."
         ]
     else:
         notes = []
@@ -128,7 +133,7 @@ def _progress(subject: Subject, model: Model | None) -> Iterator[str]:
     elif not subject.is_noisy or (model is not None and subject.output == subject.objective):
         # The best noisy value is a lucky one, so the model's values stand in.
         values, sign = (
-            model.median(subject.xs) if model and subject.is_noisy else result.funs,
+            model.mean(subject.xs) if model and subject.is_noisy else result.funs,
             table.signs(result).item(),
         )
         values = np.where(subject.feasible, sign * values, np.nan)

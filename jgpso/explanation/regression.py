@@ -22,11 +22,22 @@ from jgpso.surrogates.local.prior import Prior
 from jgpso.surrogates.local.warps import Warp
 
 SIZES = 64, 128, 256, 512, 1024, 2048  # of padded data. They are few, because each is compiled.
-_MOST_FITTED = 256  # rows that choose θ and the warp
+_MOST_FITTED = 256  # rows that θ is fitted to
 _CHUNK = 512  # points in one call
 _STEPS = 60
 _LENGTH, _LENGTH_FACTOR = 1.5, 40  # Matérn's first length scale, and how far it may move
 _LEAST_NOISE = 1e-7
+_WARPS = (*warps.IDENTITY, (0.0, 0.5))
+
+
+class Form(NamedTuple):
+    """What the likelihood must not choose: it would suit the many low values, and go far astray among the high ones."""
+
+    logarithm: bool
+    quadratic: bool
+
+
+FORMS = Form(False, True), Form(False, False), Form(True, True)
 
 
 class Rows(NamedTuple):
@@ -41,13 +52,13 @@ class Rows(NamedTuple):
 
 
 class Regression:
-    """θ and the warp are chosen on the first of the rows that are `seen`. The posterior is given all the rows."""
+    """θ is fitted to the first of the rows that are `seen`. The posterior is given all the rows."""
 
-    def __init__(self, rows: Rows, labels: int, seen: np.ndarray | slice = slice(None)) -> None:
+    def __init__(self, rows: Rows, labels: int, form: Form, seen: np.ndarray) -> None:
         self._labels, self._count = labels, len(rows.values)
         with scope():
             fitted = _padded(rows.only(seen).only(slice(_MOST_FITTED)), min(self._count, _MOST_FITTED))
-            self._theta, self.warp = _fit(*fitted, labels)
+            self._theta, self.warp = _fit(*fitted, labels, form)
             self._posterior, self._targets = Program(_condition)(
                 self._theta, self.warp, *_padded(rows, self._count), labels
             )
@@ -81,20 +92,22 @@ class Regression:
         return np.concatenate(means), np.concatenate(scores)
 
 
-def _fit(data: Data, doubts: np.ndarray, labels: int) -> tuple[np.ndarray, Warp]:
-    prior, candidates = _prior(data.points, labels), Program(warps.candidates)(data, Kind(), warps.WARPS)
+def _fit(data: Data, doubts: np.ndarray, labels: int, form: Form) -> tuple[np.ndarray, Warp]:
+    prior, (warp, warped) = _prior(data.points, labels), Program(_warped)(data, np.eye(2)[[int(form.logarithm)]])
     lowest, highest, (far, even) = *np.array(prior.ranges[1:3]), np.flatnonzero(prior.marking("noise"))
     highest[far], lowest[even] = lowest[far], np.log(_LEAST_NOISE)  # no point is far from a model of the whole cube
     lowest[prior.marking("kernel")], highest[prior.marking("kernel")] = np.log([1 / _LENGTH_FACTOR, _LENGTH_FACTOR])
+    if not form.quadratic:
+        highest[prior.marking("trend")] = lowest[prior.marking("trend")]
 
     def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient, _ = Program(_judge)(theta, data, doubts, candidates, labels)
+        value, gradient = Program(_judge)(theta, warped, doubts, labels)
         return (float(value), np.asarray(gradient)) if np.isfinite(gradient).all() else (1e3, np.zeros_like(theta))
 
     first, limits = np.clip(prior.ranges.first, lowest, highest), optimize.Bounds(lowest, highest)
     options = {"maxfun": _STEPS, "ftol": 1e-5}
     theta = optimize.minimize(loss, first, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
-    return theta, Program(_judge)(theta, data, doubts, candidates, labels)[2]
+    return theta, warp
 
 
 def _prior(units: Any, labels: int) -> Prior:
@@ -108,21 +121,21 @@ def _features(prior: Prior, theta: Theta, units: Array) -> Array:
     return jnp.hstack([(units[:, : prior.reals] - 0.5) * stretch[None], units[:, prior.reals :]])
 
 
-def _judge(
-    theta: Theta, data: Data, doubts: Array, candidates: warps.Candidates, labels: int
-) -> tuple[Array, Theta, Warp]:
-    """The negative log posterior for each row under the likeliest warp, its gradient, and that warp."""
+def _warped(data: Data, choice: Array) -> tuple[Warp, Data]:
+    candidates = warps.candidates(data, Kind(), _WARPS)
+    return candidates.warp_of(choice), data._replace(values=candidates.targets_of(choice)[0])
+
+
+def _judge(theta: Theta, data: Data, doubts: Array, labels: int) -> tuple[Array, Theta]:
+    """The negative log posterior for each row, and its gradient."""
     prior = _prior(data.points, labels)
 
-    def loss(theta: Theta) -> tuple[Array, Warp]:
+    def loss(theta: Theta) -> Array:
         features = _features(prior, theta, data.points)
         gram = prior.at(theta, features, doubts).gram(data._replace(points=features))
-        choice = candidates.likeliest(whitener := whiten(gram), data.count)
-        found = evidence(gram, whitener, candidates.targets_of(choice)[0], data.count)
-        return found.loss + (jnp.sum(choice * candidates.cost) + prior.penalty(theta)) / data.count, choice
+        return evidence(gram, whiten(gram), data.values, data.count).loss + prior.penalty(theta) / data.count
 
-    (value, choice), gradient = jax.value_and_grad(loss, has_aux=True)(theta)
-    return value, gradient, candidates.warp_of(choice)
+    return jax.value_and_grad(loss)(theta)
 
 
 def _condition(theta: Theta, warp: Warp, data: Data, doubts: Array, labels: int) -> tuple[Posterior, Array]:
@@ -144,7 +157,10 @@ def _variance(units: Array, posterior: Posterior, theta: Theta, labels: int) -> 
 
 
 def _values(targets: Array, warp: Warp) -> Array:
-    return jax.vmap(warp.value)(targets)[:, 0]
+    """Beyond the values from 0 to 1 the warp goes on straight: no evaluation has vouched for its curve there."""
+    inside = jnp.clip(targets, warp.target(jnp.full(1, -1e-9))[None], warp.target(jnp.ones(1))[None])
+    values, beyond = jax.jvp(jax.vmap(warp.value), (inside,), (targets - inside,))
+    return (values + beyond)[:, 0]
 
 
 def _padded(rows: Rows, room: int) -> tuple[Data, np.ndarray]:
