@@ -36,7 +36,7 @@ def on_the_model(subject: Subject, evidence: Evidence, model: Model | None, vari
         notes = [f"There is no model of {name}, and so there are no importances, because {evidence.lack}."]
     elif not model.is_usable:
         notes = [
-            f"The model predicts nothing of {name} that luck could not: it explains {percent(model.quality)} of the "
+            f"The model of {name} predicts nothing that luck could not: it explains {percent(model.quality)} of the "
             f"variance at {evidence.groups} separate places, so there are no importances. The function is too noisy or "
             "too rough for so few. More evaluations, spread over the bounds, would help."
         ]
@@ -145,8 +145,8 @@ def _progress(subject: Subject, model: Model | None) -> Iterator[str]:
             yield f"The run is still improving: the best value went {change} {lately}. {go_on}"
         else:
             yield (
-                f"The best value has {'hardly' if now < then else 'not'} changed {lately}. Going on pays only if there "
-                "is a better optimum elsewhere."
+                f"The best value has {'hardly' if now < then else 'not'} changed {lately}. More of the same is "
+                "unlikely to pay soon, though there may be a better optimum elsewhere."
             )
 
 
