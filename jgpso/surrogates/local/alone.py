@@ -59,11 +59,11 @@ class LocalSurrogate(LocalModel, Surrogate):
         return model.scale.offset + model.scale.spread * mean, jnp.maximum(model.scale.spread * deviation, least)
 
     def residuals(self, model: Model, points: Points, values: Values) -> tuple[Values, Values]:
-        """Each point is judged by the others, against their typical miss. One outside the neighbourhood has none."""
+        """Each near point is predicted from the others. No miss is expected, so that a memory takes them all."""
         posterior: LocalPosterior = model.posterior
         misses = jnp.where(posterior.near.data.mask, posterior.regression.misses(), 0)
         misses = jnp.zeros(len(values)).at[posterior.near.rows].set(misses)
-        return by_given_row(model.scale, values, misses, jnp.full(len(values), posterior.error()))
+        return by_given_row(model.scale, values, misses, jnp.zeros(len(values)))
 
     def sampler(self, model: Model, key: PRNGKeyArray) -> Callable[[Point], Array]:
         sample, (offset, spread) = precise(model.posterior.sampler)(key), model.scale
