@@ -102,7 +102,8 @@ class Explanation:
         rows = -(-len(cuts) // _COLUMNS)
         columns = -(-len(cuts) // rows)
         figure = drawing.new_figure(figure, (max(0.8 + 2.9 * columns, 6), 0.6 + 2.5 * rows))
-        grid, legend = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.08}), {}
+        grid = figure.subplots(rows, columns, sharey=True, squeeze=False, gridspec_kw={"wspace": 0.08})
+        legend: dict[str, Any] = {}
         for ax, cut in zip(grid.flat, cuts, strict=False):
             effects.draw_slice(subject, ax, cut, scale, ends)
             handles, labels = ax.get_legend_handles_labels()

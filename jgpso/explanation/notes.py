@@ -84,8 +84,9 @@ def _feasibility(subject: Subject) -> Iterator[str]:
     elif not subject.is_front and len(rows := subject.rows_at(subject.best)):
         for name, limits in result.get("outcome_constraints", {}).items():
             seen = subject.outputs[name][~subject.failed]
-            room = _ON * 2 * np.ptp(np.quantile(seen / 2, [0.1, 0.9]))
+            half_range = np.ptp(np.quantile(seen / 2, [0.1, 0.9]))
             for limit in (end for end in limits if end is not None):
+                room = 2 * _ON * min(half_range, abs(limit) or np.inf)  # an output may span decades
                 if abs(np.median(subject.outputs[name][rows] / 2) - limit / 2) <= room:
                     yield f"At the best point {name} is at its limit of {number(limit)}. A looser one may give more."
 

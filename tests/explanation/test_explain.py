@@ -102,3 +102,9 @@ def test_bad_arguments_are_named(reaction, tmp_path):
         found.plot_pair("rate", 2)
     with pytest.raises(ValueError, match="is a folder"):
         found.save(tmp_path)
+
+
+@pytest.mark.parametrize(("at_best", "is_at_limit"), [(0.00999, True), (0.0078, False)])
+def test_a_limit_is_named_only_if_the_best_point_is_at_it(result_at, at_best, is_at_limit):
+    result = result_at(XS[:3], [[1, at_best], [0, 0.4], [0, 9]], outcome_constraints={"sag": (None, 0.01)})
+    assert said(jgpso.explain(result), "sag is at its limit") == is_at_limit
