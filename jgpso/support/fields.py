@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable
-from typing import Any, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import equinox as eqx
 import jax
@@ -16,8 +16,13 @@ from jgpso.support import checks
 
 T = TypeVar("T")
 
+if TYPE_CHECKING:
+    from equinox._module._module import _ModuleMeta
+else:
+    _ModuleMeta = type(eqx.Module)
 
-class _Keywords(type(eqx.Module)):  # type: ignore[misc]
+
+class _Keywords(_ModuleMeta):
     """Lets a field have another keyword than its name, where a method has that name."""
 
     def __call__(cls, *arguments: Any, **given: Any) -> Any:

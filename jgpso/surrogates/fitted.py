@@ -61,7 +61,10 @@ class Fitted(NamedTuple):
         """
         drawn = _Drawn(*self)
         drawn.sample = self.surrogate.sampler(self.model, jax.random.fold_in(self.key, 2))  # type: ignore[method-assign, assignment]
-        how = {"differentiable": self.surrogate.differentiable, "within": self.surrogate.trust_region(self.model)}
+        how: dict[str, Any] = {
+            "differentiable": self.surrogate.differentiable,
+            "within": self.surrogate.trust_region(self.model),
+        }
         return search.minimiser(lambda x: acquisition(drawn, x), start, self.key, **how | options)
 
     def with_noise(self, deviation: Array) -> Array:

@@ -90,7 +90,7 @@ class GivenDraws:
         shape = len(boldness), self.candidates, len(near.centre)
 
         def one(key: PRNGKeyArray, *vectors: Array) -> Point:
-            return self.move(key, Particle(*vectors, swarm.step))  # type: ignore[call-arg]
+            return self.move(key, Particle._make([*vectors, swarm.step]))
 
         drawn = jax.vmap(jax.vmap(one))(
             jax.random.split(key, shape[:2]), *(jnp.broadcast_to(a, shape) for a in swarm[:5])
@@ -104,7 +104,7 @@ def particles(near: Neighbourhood, *vectors: Array) -> Particle:
     def step(z: Array) -> Array:
         return axes.with_reals(near.kind, z, axes.reals(near.kind, near.steps(axes.reals(near.kind, z))))
 
-    return Particle(*vectors, step)  # type: ignore[call-arg]
+    return Particle._make([*vectors, step])
 
 
 def check(move: Callable[[PRNGKeyArray, Particle], Point], dim: int) -> None:
@@ -114,7 +114,7 @@ def check(move: Callable[[PRNGKeyArray, Particle], Point], dim: int) -> None:
     )
 
     def arguments() -> tuple:
-        return jax.random.key(0), Particle(*jnp.zeros((5, dim)), lambda z: z)  # type: ignore[call-arg]
+        return jax.random.key(0), Particle._make([*jnp.zeros((5, dim)), lambda z: z])
 
     fields.check_function("moves", move, expected, jnp.floating, arguments, (dim,))
 

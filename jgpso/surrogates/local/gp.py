@@ -22,7 +22,7 @@ from jgpso.surrogates.local.metric import Metric
 from jgpso.surrogates.local.model import ModelState, View
 from jgpso.surrogates.local.neighbourhood import Neighbourhood
 from jgpso.surrogates.local.posterior import LocalPosterior, Targets
-from jgpso.surrogates.local.prior import Prior, default_kernel
+from jgpso.surrogates.local.prior import Covariance, Prior, default_kernel
 
 OPTIMISERS = {
     "adam": optax.adam(1.0, b1=0.5, b2=0.8),  # it must forget fast, because its target moves
@@ -178,6 +178,7 @@ class _GP(NamedTuple):
 
     def sampler(self, key: PRNGKeyArray, centre: Array) -> Callable[[Array], Array]:
         first = self.evidence._replace(amplitude=self.evidence.amplitude[0], weights=self.evidence.weights[:, 0])
+        assert isinstance(self.prior.kernel, Covariance)
         real = jnp.arange(len(centre)) < self.prior.kernel.reals
         return self._posterior()._replace(evidence=first).sampler(key, centre, 1.0, real)
 

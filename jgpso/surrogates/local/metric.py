@@ -37,7 +37,7 @@ class Metric(NamedTuple):
             return Metric(scales * self.into, self.back / scales)
         return Metric(scales[:, None] * self.into, self.back / scales[None])
 
-    def descended(self, gradient: Square, rate: Array, relaxation: Array) -> "Metric":
+    def descended(self, gradient: Square, rate: Array | float, relaxation: Array) -> "Metric":
         """One step down a gradient with respect to a linear map of the local coordinates.
 
         The step keeps volumes, and stretches an axis by at most about e^`rate`. The metric then goes the share
