@@ -15,6 +15,7 @@ from jgpso.algorithms.table import suited
 from jgpso.problems import Problem
 from jgpso.problems.callbacks import shared_precision
 from jgpso.recommend.best import Best, BestFeasible, Runs, State
+from jgpso.recommend.estimate import gp_of
 from jgpso.recommend.fronts import FrontRuns, Fronts, FrontState, warn_if_thinned
 from jgpso.recommend.noise import JudgedBest, JudgedFronts
 from jgpso.recommend.recorder import Batch, Recorder, own_search
@@ -52,7 +53,7 @@ def build(
     algorithm, problem = prepared(algorithm, problem, budget)
     budget = None if budget is None else int(budget)
     # The budget only sizes archives and fronts. Without either it would compile the same program again.
-    recorder = _recorder(problem, budget if problem.kind.noisy or problem.kind.objectives > 1 else None)
+    recorder = _recorder(algorithm, problem, budget if problem.kind.noisy or problem.kind.objectives > 1 else None)
 
     # Without our compiler options, so that a step gives the same result inside and outside a user's own `jit`.
     def init(key: PRNGKeyArray) -> Any:
@@ -228,16 +229,21 @@ def _arguments(
     budget, repeats = check_size(budget, repeats)
     algorithm, problem = prepared(algorithm, problem, budget)
     plan = seeds.plan(repeats, batch_size, devices, algorithm.cpu_batch_size)
-    return as_arrays(algorithm), _recorder(problem, budget, by_truth), checked_key(key), plan
+    return as_arrays(algorithm), _recorder(algorithm, problem, budget, by_truth), checked_key(key), plan
 
 
-def _recorder(problem: Problem, budget: int | None, by_truth: bool = False) -> Recorder:
+def _recorder(algorithm: Algorithm, problem: Problem, budget: int | None, by_truth: bool = False) -> Recorder:
     kind = problem.kind
     if kind.objectives > 1:
         family: type[Recorder] = JudgedFronts if kind.noisy else Fronts
     else:
         family = JudgedBest if kind.noisy else BestFeasible if kind.constraints else Best
-    return family(problem, int(budget or MAX_BUDGET), by_truth and problem.truth is not None)
+    return family(
+        problem,
+        int(budget or MAX_BUDGET),
+        by_truth and problem.truth is not None,
+        gp_of(algorithm) if kind.noisy else None,
+    )
 
 
 def _init(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray, allowed: int = MAX_BUDGET) -> tuple[Any, Batch]:

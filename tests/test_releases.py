@@ -1,8 +1,10 @@
-"""What release 0.2 stored opens whole. The samples were written at commit 1880edc, and are never written again."""
+"""What releases 0.2 and 0.3 stored opens whole. The samples were written at their commits, and never again."""
 
 import json
 import pickle
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -19,7 +21,9 @@ def loss(rate, layers, shift):
     return np.log10(rate) ** 2 + (layers - 4) ** 2 + (shift - 0.5) ** 2
 
 
-@pytest.mark.parametrize("path", sorted((SAMPLES / "optimizers").iterdir()), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(SAMPLES.parent.glob("release-*/optimizers/*")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
+)
 def test_a_pickled_optimizer_opens_whole_and_goes_on(path):
     sample = pickle.loads(path.read_bytes())
     optimizer, held = sample["optimizer"], sample["optimizer"].result()
@@ -47,3 +51,14 @@ def test_a_study_folder_resumes_with_one_more_algorithm(tmp_path):
     assert jgpso.run_study(study, out) == (1, 4, [])
     pd.testing.assert_frame_equal(jgpso.load_runs(out)[stored.columns].head(len(stored)), stored)
     assert len(jgpso.report(out)) == 5
+
+
+def test_an_algorithm_of_a_class_from_a_script_opens_in_another_process():
+    script = (
+        "import sys, cloudpickle, jgpso\n"
+        "class Still(jgpso.parts.Directed):\n"
+        "    def steer(self, key, swarm, h): return swarm\n"
+        "sys.stdout.buffer.write(cloudpickle.dumps(Still(particles=7)))"
+    )
+    algorithm = pickle.loads(subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout)
+    assert algorithm.sized(2, 100).particles == 7

@@ -1,19 +1,23 @@
 """Under noise: what the evaluations of any algorithm are truly worth, by the local GP."""
 
-from typing import NamedTuple
+import dataclasses
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from jgpso.algorithms.adaptive.configured import Configured
+from jgpso.algorithms.wrapper import Wrapper
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.problems.ranking import first_in_rank
-from jgpso.support.trees import select
+from jgpso.support.trees import as_arrays, select
 from jgpso.surrogates.local.gp import LocalGP
 from jgpso.surrogates.local.model import ModelState, View
 
 _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
+_OF_THE_RUN = "kernel", "quadratic", "separable", "warp"
 _MARGINS = 1.5, 2.0  # standard deviations, on an objective and on a constraint
 _WITNESSES, _BY_CHANCE = 12, 0.3  # the nearest evaluations, and the share of them that may fail without consequence
 
@@ -39,14 +43,25 @@ class State(NamedTuple):
     warm: Array
 
 
-def first_state(kind: Kind, dim: int) -> State:
-    return State(_model(kind, dim, _MEMORY).first_state(jax.random.key(0), dim), jnp.array(False))
+def gp_of(algorithm: Any) -> LocalGP:
+    """With the kernel and the warp of the run's local GP, if it has one. A global kernel is in other coordinates."""
+    surrogate = getattr(algorithm, "surrogate", None)
+    if not isinstance(surrogate, LocalGP):
+        return gp_of(algorithm.base) if isinstance(algorithm, Wrapper) else LocalGP()
+    of_the_run = LocalGP(**{name: getattr(surrogate, name) for name in _OF_THE_RUN})
+    if isinstance(algorithm, Configured):
+        of_the_run = of_the_run.with_defaults(**{name: getattr(algorithm, name) for name in _OF_THE_RUN})
+    return as_arrays(of_the_run)
 
 
-def estimate(kind: Kind, archive: Data, state: State) -> tuple[Estimate, State]:
+def first_state(kind: Kind, dim: int, gp: LocalGP) -> State:
+    return State(_model(gp, kind, dim, _MEMORY).first_state(jax.random.key(0), dim), jnp.array(False))
+
+
+def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Estimate, State]:
     """The wide view finds the best region, and the near view judges it. A front needs the wide view alone."""
     rows, dim = archive.points.shape
-    model, several = _model(kind, dim, min(rows, _MEMORY)), kind.objectives > 1
+    model, several = _model(gp, kind, dim, min(rows, _MEMORY)), kind.objectives > 1
     seen = jnp.where((archive.mask & jnp.isfinite(archive.values[:, 0]))[:, None], archive.values, jnp.inf)
     kept = _least_dominated_first(kind, seen)[:_MEMORY] if several and rows > _MEMORY else jnp.arange(rows)
     data = Data(archive.points[kept], seen[kept], jnp.array(len(kept)) if len(kept) < rows else archive.count)
@@ -69,8 +84,10 @@ def estimate(kind: Kind, archive: Data, state: State) -> tuple[Estimate, State]:
     return found, State(fitted, jnp.isfinite(seen[:, 0]).sum() >= 3)
 
 
-def _model(kind: Kind, dim: int, memory: int) -> LocalGP:
-    return LocalGP(memory=max(memory, 2), fit_steps=_FIT_STEPS, kind=kind, stays_few=True).completed(dim)
+def _model(gp: LocalGP, kind: Kind, dim: int, memory: int) -> LocalGP:
+    return dataclasses.replace(gp, memory=max(memory, 2), fit_steps=_FIT_STEPS, kind=kind, stays_few=True).completed(
+        dim
+    )
 
 
 def _price_of_failing(archive: Data) -> Array:

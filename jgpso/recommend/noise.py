@@ -15,24 +15,25 @@ from jgpso.recommend.best import BestFeasible, Runs, State
 from jgpso.recommend.estimate import Estimate, estimate, first_state
 from jgpso.recommend.fronts import Fronts, FrontState, padded
 from jgpso.recommend.recorder import Advance, Batch, Kept
+from jgpso.surrogates.local.gp import LocalGP
 from jgpso.swarm.particles import Points, Values
 
 _ARCHIVE = 256
 
 
 class Ledger(NamedTuple):
-    archive: Data  # the better half by the last verdict, and the newest points
+    archive: Data  # the better half by the last estimate, and the newest points
     fit: Any
 
 
 class JudgedBest(BestFeasible):
     def blank(self, first: Batch) -> State:
-        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget)))
+        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget, self.gp)))
 
     def recorded(self, state: State, batch: Batch, search: Any) -> State:
-        ledger, xs, verdict = _judged(self.problem, state.search.ledger, batch)
-        row = verdict.recommended(self.problem.kind)
-        value = self.problem.kind.feasible_objectives(verdict.means)[row, 0]
+        ledger, xs, found = _judged(self.problem, state.search.ledger, batch, self.gp)
+        row = found.recommended(self.problem.kind)
+        value = self.problem.kind.feasible_objectives(found.means)[row, 0]
         return State(xs[row], value, state.evaluations + len(batch.xs), Kept(search, ledger))
 
     def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
@@ -58,34 +59,34 @@ class JudgedBest(BestFeasible):
 
 class JudgedFronts(Fronts):
     def blank(self, first: Batch) -> FrontState:
-        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget)))
+        return super().blank(first)._replace(search=Kept(None, _first_ledger(self.problem, self.budget, self.gp)))
 
     def recorded(self, state: FrontState, batch: Batch, search: Any) -> FrontState:
-        ledger, xs, verdict = _judged(self.problem, state.search.ledger, batch)
+        ledger, xs, found = _judged(self.problem, state.search.ledger, batch, self.gp)
         kind = self.problem.kind
         empty = empty_front(len(state.front_x), self.problem.dim, kind.objectives)
-        front = empty.including(xs, kind.feasible_objectives(verdict.means))
+        front = empty.including(xs, kind.feasible_objectives(found.means))
         return FrontState(*padded(front), state.evaluations + len(batch.xs), Kept(search, ledger))
 
     def scored(self, state: FrontState) -> Float[Array, "k m"]:
         return _true(self.problem, state.front_x, state.front_values) if self.by_truth else state.front_values
 
 
-def _first_ledger(problem: Problem, budget: int) -> Ledger:
+def _first_ledger(problem: Problem, budget: int, gp: LocalGP) -> Ledger:
     return Ledger(
-        archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_state(problem.kind, problem.dim)
+        archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_state(problem.kind, problem.dim, gp)
     )
 
 
 @eqx.filter_jit  # so that `init` and `step` share one trace
 @protocol.precise
-def _judged(problem: Problem, ledger: Ledger, batch: Batch) -> tuple[Ledger, Points, Estimate]:
-    """The ledger after a batch, and the verdict on the points of both."""
+def _judged(problem: Problem, ledger: Ledger, batch: Batch, gp: LocalGP) -> tuple[Ledger, Points, Estimate]:
+    """The ledger after a batch, and the estimate of the points of both."""
     kind, capacity = problem.kind, len(ledger.archive.points)
     both = archive.joined(ledger.archive, batch.points, batch.values)
-    verdict, fit = estimate(kind, both, ledger.fit)
-    kept = archive.thinned(kind, both, verdict.means, capacity, elite=capacity // 2)
-    return Ledger(kept, fit), problem.from_unit(both.points), verdict
+    found, fit = estimate(kind, both, ledger.fit, gp)
+    kept = archive.thinned(kind, both, found.means, capacity, elite=capacity // 2)
+    return Ledger(kept, fit), problem.from_unit(both.points), found
 
 
 def _true(problem: Problem, xs: Points, estimates: Float[Array, "N m"]) -> Float[Array, "N m"]:

@@ -41,6 +41,7 @@ class Recorder(eqx.Module):
     problem: Problem
     budget: int = eqx.field(static=True)
     by_truth: bool = eqx.field(default=False, static=True)  # whether curves follow a noisy problem's true values
+    gp: Any = None  # which estimates a noisy problem's values
 
     @abc.abstractmethod
     def blank(self, first: Batch) -> Any:

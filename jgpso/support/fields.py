@@ -43,9 +43,9 @@ class Configurable(eqx.Module, metaclass=_Keywords):
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A setting that is newer than the pickle takes its default."""
         for field in dataclasses.fields(self):
-            if field.default_factory is not dataclasses.MISSING:
+            if callable(field.default_factory):
                 vars(self)[field.name] = field.default_factory()
-            elif field.default is not dataclasses.MISSING:
+            elif not isinstance(field.default, type(dataclasses.MISSING)):  # a class stored by value has its own
                 vars(self)[field.name] = field.default
         vars(self).update(state)
 
@@ -149,7 +149,7 @@ def changed(configurable: Any, among: Iterable[str]) -> list[str]:
     """Those of these settings that are not at their defaults. A kernel's numbers may be traced, and do not count."""
 
     def differs(field: dataclasses.Field, given: Any) -> bool:
-        if field.default_factory is not dataclasses.MISSING:
+        if callable(field.default_factory):
             return jax.tree.structure(given) != jax.tree.structure(field.default_factory())  # type: ignore[operator]
         return not isinstance(given, jax.core.Tracer) and bool(given != field.default)
 

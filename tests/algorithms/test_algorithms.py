@@ -92,6 +92,14 @@ def test_parts_are_settings(name, parts):
     assert jgpso.run(algorithm, jgpso.problems.griewank(2), KEY, budget=80).best_value[0] < 1
 
 
+def test_the_kernel_and_the_optimiser_are_those_that_fit():
+    kernel = kernels.Matern52(0.5, kernels.L2Distance())
+    init, step = jgpso.build(jgpso.algorithm("B", particles=8, memory=8, kernel=kernel, fit=optax.sgd(0.0)), RUGGED)
+    model = step(init(KEY), KEY).search.model
+    assert model.fits == 1
+    np.testing.assert_allclose(model.theta, [0, np.log(1e-2)], atol=1e-6)  # one length scale and the noise, unmoved
+
+
 def test_failed_factorisations_are_counted_and_leave_no_nan():
     algorithm = jgpso.algorithm("C1", particles=8, memory=16, kernel=kernels.Constant(-1e9))
     init, step = jgpso.build(algorithm, RUGGED)

@@ -233,7 +233,7 @@ def test_a_second_call_compiles_nothing(compilations):
         ({"bounds": optimize.Bounds([0, 0])}, "high must be finite"),
         ({"bounds": (0, 1)}, r"bounds\[0\] must be a \(low, high\) pair"),
         ({"bounds": []}, "at least one variable"),
-        ({"bounds": [(0, 1)] * 101}, "must be at most 100; got 101"),
+        ({"bounds": [(0, 1)] * 1001}, "must be at most 1000; got 1001"),
         ({"budget": 0}, "budget must be at least 1; got 0"),
         ({"budget": 10**12}, "budget must be at most"),
         ({"seed": -1}, "seed must be at least 0; got -1"),

@@ -7,6 +7,7 @@ import pytest
 import tinygp
 from scipy import linalg, stats
 
+import jgpso
 from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
@@ -134,7 +135,7 @@ def test_the_estimate_sees_through_noise_outliers_and_failures():
     kind, estimated = Kind(noisy=True), jax.jit(estimate.estimate)
 
     def recommended(x, seen):
-        found, _ = estimated(kind, archive(x, seen[:, None], 64), estimate.first_state(kind, 2))
+        found, _ = estimated(kind, archive(x, seen[:, None], 64), estimate.first_state(kind, 2, LocalGP()), LocalGP())
         return int(found.recommended(kind)), found.means[:, 0]
 
     for seed in range(5):
@@ -147,3 +148,13 @@ def test_the_estimate_sees_through_noise_outliers_and_failures():
         assert best in order[:6] and abs(means[best] - truth[best]) < 0.3
         seen[np.delete(order[:20], [0, 5, 10, 15])] = np.inf
         assert recommended(x, seen)[0] not in order[:11]
+
+
+def test_the_estimate_has_the_kernel_of_the_run():
+    constant = {"kernel": tinygp.kernels.Constant(1.0), "quadratic": False, "warp": False}
+    adaptive = jgpso.algorithm("adaptive", **constant)
+    for algorithm in (jgpso.algorithm("islands", base=adaptive), jgpso.algorithm("B", surrogate=LocalGP(**constant))):
+        assert isinstance(estimate.gp_of(algorithm).kernel, tinygp.kernels.Constant)
+    optimizer = jgpso.Optimizer([(0, 1)], 30, algorithm=adaptive, noise=True)
+    optimizer.tell(np.linspace(0, 1, 12)[:, None], np.linspace(0, 10, 12))
+    assert 2 < optimizer.result().fun < 8  # such a model is level, where the usual one would say 0

@@ -49,8 +49,8 @@ def as_measured(spec: Specification, x: np.ndarray, measured: list[np.ndarray], 
 class Estimator:
     """A GP of noisy evaluations, whatever algorithm chose them. It expects about `most` of them."""
 
-    def __init__(self, spec: Specification, most: int) -> None:
-        self._spec, self._most = spec, most
+    def __init__(self, spec: Specification, most: int, algorithm: Any = None) -> None:
+        self._spec, self._most, self._algorithm = spec, most, algorithm
         self._fit: Any = None
 
     def best(self, candidates: Evaluations, warm: bool = False) -> Best:
@@ -67,9 +67,10 @@ class Estimator:
         padded = (np.pad(column, ((0, capacity - len(column)), (0, 0))) for column in columns)
         with scope():
             data = Data(*padded, np.asarray(len(usable.xs), np.int32))  # type: ignore[arg-type, call-arg]
+            gp = estimate.gp_of(self._algorithm)
             is_cold = not warm or self._fit is None
-            fit = Program(estimate.first_state)(kind, spec.region.cube.dim) if is_cold else self._fit
-            means, deviations, recommended, fit = Program(_estimate)(kind, data, fit)
+            fit = Program(estimate.first_state)(kind, spec.region.cube.dim, gp) if is_cold else self._fit
+            means, deviations, recommended, fit = Program(_estimate)(kind, data, fit, gp)
             means, deviations = np.asarray(means), np.asarray(deviations)
         self._fit = fit if warm else self._fit
         rows = [int(recommended)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
@@ -104,8 +105,8 @@ def _smallest_step(values: np.ndarray) -> float:
     return 2 * float(steps.min()) if len(steps) else 0.0
 
 
-def _estimate(kind: Kind, data: Data, fit: Any) -> Any:
-    found, fit = estimate.estimate(kind, data, fit)
+def _estimate(kind: Kind, data: Data, fit: Any, gp: Any) -> Any:
+    found, fit = estimate.estimate(kind, data, fit, gp)
     return found.means, found.deviations, found.recommended(kind) if kind.objectives == 1 else 0, fit
 
 

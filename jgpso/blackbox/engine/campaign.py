@@ -7,6 +7,7 @@ from scipy.optimize import OptimizeResult
 
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.names import resolve
 from jgpso.blackbox.engine import best, results
 from jgpso.blackbox.engine.ledger import Ledger
 from jgpso.blackbox.engine.misfits import warn_of_misfits
@@ -66,7 +67,7 @@ class Campaign:
             search.guess = Guess(region.to_unit(self.x0), self.spread or _SPREAD_OF_A_FIT)
         self._starts_near = search.guess is not None
 
-        self._estimator = best.Estimator(spec, self.budget + len(self.eligible_known.xs))
+        self._estimator = best.Estimator(spec, self.budget + len(self.eligible_known.xs), resolve(algorithm))
         self._repeats = Repeats(self.budget if spec.noise and spec.outputs.objectives == 1 else 0)
         self._until = self.budget  # where the next or the present series of repeats ends
         self._guides = len(guides.xs)

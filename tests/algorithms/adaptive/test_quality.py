@@ -50,6 +50,14 @@ def test_five_evaluations_a_variable_solve_an_ellipsoid_and_find_the_variables_t
     assert error(three, 0.7) < min(1e-3, error(three, 0.7, relevance=0) / 10)
 
 
+def test_it_descends_among_too_many_variables_for_a_full_metric():
+    problem = jgpso.Problem(
+        lambda x: jnp.sum(jnp.sqrt(0.01 + jnp.diff(x - 0.3, prepend=0) ** 2)), [-1] * 120, [1] * 120
+    )
+    curves = np.asarray(runs(problem, 200, 3).curve) - 12
+    assert np.median(curves[:, -1] / curves[:, 9]) < 0.6
+
+
 ODDITIES = {
     "none": lambda x, disc, plane: [disc, plane, x[0] - 0.9],
     "constant": lambda x, disc, plane: [disc, plane, 0 * disc],
