@@ -54,7 +54,7 @@ PLANS = {
     "tables": Plan("Tables of results", {"Optuna TPE": 20, "random search": 20, "Optuna GP": 1}, (SERIAL,)),
     "designs": Plan("Engineering designs", {"COBYLA": 5, "Optuna TPE": 3, "Optuna GP": 1}, (SERIAL,)),
     "conditions": Plan("Conditional variables", {"Optuna TPE": 5, "random search": 5, "Optuna GP": 1}),
-    "many": Plan("100 to 1000 variables", {"IPOP-CMA-ES": 3, "DYCORS, short start": 1}, (SERIAL,), seeds=3),
+    "many": Plan("100 to 1000 variables", {"IPOP-CMA-ES": 3, "DYCORS, short start": 1}, (SERIAL, "TuRBO"), seeds=3),
     "fits": Plan(
         "Least squares", dict.fromkeys(["DFO-LS", "least_squares"], fits.seeds), (SERIAL,), fits.seeds, by_regime
     ),

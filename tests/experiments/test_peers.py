@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import optimize
 
+from experiments.fits import nist
 from experiments.peers import __main__ as command
 from experiments.peers import clock, pages, plans, runs, stored, suites, trial
 from experiments.peers.optimisers import PEERS, Peer
@@ -110,8 +111,9 @@ def test_only_a_peers_missing_runs_are_made(tmp_path, monkeypatch):
 @pytest.mark.parametrize("suite", plans.PLANS)
 def test_every_stored_run_belongs_to_a_case_and_a_peer_of_its_suite(suite):
     held = stored.read(stored.peers_file(suite))
-    absent = tables.MEASURED.keys() - {case.name for case in suites.cases(suite)}  # their data are not committed
-    assert len(stored.runs(suite, stored.peers_file(suite))) == (~held["problem"].isin(absent)).sum()
+    measured = held["problem"].map(lambda name: name.partition("-start")[0]).isin([*tables.MEASURED, *nist.MODELS])
+    absent = measured & ~held["problem"].isin([case.name for case in suites.cases(suite)])  # they are not committed
+    assert len(stored.runs(suite, stored.peers_file(suite))) == (~absent).sum()
     assert set(held["optimiser"]) <= set(plans.PLANS[suite].peers) <= set(PEERS)
 
 
