@@ -38,7 +38,9 @@ class Modelled(Algorithm):
             return
         for name in fields.changed(self, _OF_THE_GP):
             given, surrogate = getattr(self, name), type(self.surrogate).__name__
-            raise ValueError(f"{name} is a setting of the global GP, and the surrogate is a {surrogate}; got {given!r}")
+            raise ValueError(
+                f"{name} is a setting of a GP (parts.GP), and the surrogate is a {surrogate}; got {given!r}"
+            )
 
     @property
     def has_gp(self) -> bool:
