@@ -1,6 +1,5 @@
 """Rotated functions that are smooth in the strict sense: CEC2013's and bbob's have ripples."""
 
-import jax.numpy as jnp
 import numpy as np
 from jax.tree_util import Partial
 from jaxtyping import Array

@@ -16,13 +16,8 @@ from jgpso.support import checks
 
 T = TypeVar("T")
 
-if TYPE_CHECKING:
-    from equinox._module._module import _ModuleMeta
-else:
-    _ModuleMeta = type(eqx.Module)
 
-
-class _Keywords(_ModuleMeta):
+class _Keywords(type(eqx.Module)):  # type: ignore[misc]
     """Lets a field have another keyword than its name, where a method has that name."""
 
     def __call__(cls, *arguments: Any, **given: Any) -> Any:
@@ -32,7 +27,15 @@ class _Keywords(_ModuleMeta):
         return super().__call__(*arguments, **given)
 
 
-class Configurable(eqx.Module, metaclass=_Keywords):
+if TYPE_CHECKING:  # under another metaclass, mypy no longer sees the fields of subclasses
+    _Module = eqx.Module
+else:
+
+    class _Module(eqx.Module, metaclass=_Keywords):
+        pass
+
+
+class Configurable(_Module):
     """A module whose fields are checked when it is made."""
 
     def __post_init__(self) -> None:
