@@ -19,7 +19,6 @@ from jgpso.surrogates.local.posterior import LocalPosterior
 from jgpso.swarm.particles import Point
 
 FEW, _NEAR = 9, 5.5  # points for each variable, and for one more: until they are many, and in the near view till then
-_INTERNAL: dict[str, Any] = {"metadata": {"internal": True}, "kw_only": True, "repr": False}
 
 
 class View(NamedTuple):
@@ -41,6 +40,11 @@ class ModelState(NamedTuple):
     error: Array  # of the near view's leave-one-out predictions, in standard deviations of the targets
 
 
+def _internal(**options: Any) -> Any:
+    """A field that an algorithm fills in. It is no setting of the user's."""
+    return eqx.field(metadata={"internal": True}, kw_only=True, repr=False, **options)
+
+
 class LocalModel(fields.Configurable):
     """A model of the `memory` points nearest to a centre. A subclass says how it is fitted to them.
 
@@ -48,10 +52,10 @@ class LocalModel(fields.Configurable):
     """
 
     memory: int = fields.size(None, 2)
-    kind: Kind = eqx.field(default_factory=Kind, **_INTERNAL)
-    wide: float = eqx.field(default=0.5, **_INTERNAL)
-    stays_wide: bool = eqx.field(default=False, static=True, **_INTERNAL)
-    stays_few: bool = eqx.field(default=False, static=True, **_INTERNAL)  # it then learns no metric
+    kind: Kind = _internal(default_factory=Kind)
+    wide: float = _internal(default=0.5)
+    stays_wide: bool = _internal(default=False, static=True)
+    stays_few: bool = _internal(default=False, static=True)  # it then learns no metric
 
     @property
     def differentiable(self) -> bool:
@@ -94,7 +98,7 @@ class LocalModel(fields.Configurable):
         (self, state, archive, view), dim = fields.without_gradients((self, state, archive, view)), len(view.centre)
         last = select(view.wide, state.wide, state.near)
         shape = self.scaled(select(view.wide, metric.plain(len(state.metric.into)), state.metric), last, dim)
-        narrow = _NEAR * (dim + 1)
+        narrow: Any = _NEAR * (dim + 1)
         narrow += self.noise_model.drowning(state.error) * max(self.memory - narrow, 0)
         size = jnp.where(view.few & ~view.wide & (not view.whole), narrow, self.memory)
         fit, posterior = self.refit(
