@@ -60,6 +60,7 @@ GROUPS = {
     "32 workers": Group("clock", _cec(4, 19), ("the swarm's move",)),
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
+    "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "the expected improvement", "probes")),
 }
 
 
