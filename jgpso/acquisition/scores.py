@@ -42,10 +42,6 @@ def _log_and_slope(u: Array) -> tuple[Array, Array]:
     return log_h, jnp.where(in_tail, slope, below / h)
 
 
-def probability_of_improvement(m: Array, s: Array, best: Array) -> Array:
-    return ndtr((best - m) / s)
-
-
 def confidence_bound(m: Array, s: Array, kappa: float) -> Array:
     """The lower confidence bound, negated."""
     return kappa * s - m

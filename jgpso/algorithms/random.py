@@ -1,26 +1,20 @@
 """Random search: the control that any optimiser must beat."""
 
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms import settings
-from jgpso.algorithms.base import MAX_PARTICLES, Algorithm
-from jgpso.support import draw
+from jgpso.algorithms.base import MAX_PARTICLES
+from jgpso.algorithms.populations.population import Population
 from jgpso.swarm.particles import Point, Points, Values
 
 
-class Random(Algorithm):
+class Random(Population):
     """Uniform points, `particles` at a time. Its search is only their shape."""
 
-    cpu_batch_size: ClassVar[int] = 64
-    max_dim: ClassVar[int] = 1000
-
     particles: int = settings.size(10, high=MAX_PARTICLES)
-
-    def design(self, key: PRNGKeyArray, dim: int) -> Points:
-        return draw.uniform(key, (self.particles, dim))
 
     def start(self, key: PRNGKeyArray, points: Points, values: Values) -> Point:
         return jnp.zeros(points.shape[1])

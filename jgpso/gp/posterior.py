@@ -40,14 +40,6 @@ class Posterior(NamedTuple):
     def deviation(self, x: Point) -> Array:
         return jnp.sqrt(self.variance(x))
 
-    def noisy_deviation(self, x: Point) -> Array:
-        """Of a new evaluation at x."""
-        return jnp.sqrt(self.variance(x) + self.evidence.amplitude * self.prior.noise)
-
-    def leave_one_out_error(self) -> Array:
-        """The mean absolute error of predicting each point from the others."""
-        return jnp.mean(jnp.abs(self.evidence.weights / self.evidence.precisions), where=self.data.mask)
-
     def residuals(self) -> tuple[Array, Array]:
         """y - m, and the noisy deviation, at every point of the data. Both follow from the evidence alone."""
         nugget, found = self.prior.nugget(self.data.points), self.evidence

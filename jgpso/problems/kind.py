@@ -8,10 +8,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from jgpso.support.limits import MAX_CONSTRAINTS as MAX_CONSTRAINTS
-from jgpso.support.limits import MAX_LABELS as MAX_LABELS
-from jgpso.support.limits import MAX_OBJECTIVES as MAX_OBJECTIVES
-
 # One row for each point: the objectives, the constraints, then any residuals. A row of one number is that bare number.
 Outputs = Float[Array, "N *outputs"]
 
