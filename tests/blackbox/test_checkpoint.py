@@ -2,6 +2,7 @@
 
 import codecs
 import collections
+import contextlib
 import json
 import os
 import shutil
@@ -79,7 +80,9 @@ def test_a_journal_torn_anywhere_resumes(kept, path, unbroken):
     resume(path)
     whole = path.read_bytes()
     path.write_bytes(whole[:kept])
-    result, calls = resume(path)
+    torn = kept > 0 and not whole[:kept].endswith(b"\n") and whole[kept : kept + 1] != b"\n"
+    with pytest.warns(UserWarning, match="1 unfinished line") if torn else contextlib.nullcontext():
+        result, calls = resume(path)
     assert len(calls) == BUDGET - max(whole[: kept + 1 or None].count(b"\n") - 1, 0)
     assert_same(result, unbroken)
     assert path.read_bytes() == whole

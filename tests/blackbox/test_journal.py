@@ -78,6 +78,7 @@ def test_a_journal_resumes_however_it_was_saved_again(path, lines):
         assert path.read_bytes().startswith(content)
 
 
+@pytest.mark.filterwarnings("ignore:.*1 unfinished line")
 def test_fuzz_a_journal_keeps_every_intact_value_or_is_refused_unchanged(path, lines, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)
     rng, refused, cases = np.random.default_rng(1), 0, 2000
@@ -113,6 +114,22 @@ def test_fuzz_a_journal_keeps_every_intact_value_or_is_refused_unchanged(path, l
             if text.encode(bare) in content:
                 assert any(np.array_equal(row, expected, equal_nan=True) for row in rows), content
     assert 0.15 < refused / cases < 0.85
+
+
+def resumed(path):
+    with opened(path):
+        pass
+
+
+@pytest.mark.parametrize("write", [resumed, lambda path: journal.remove(path, [0])], ids=["resumed", "rewritten"])
+def test_a_torn_line_is_reported_once_and_only_by_whoever_cuts_it_off(write, path, lines):
+    with path.open("ab") as file:
+        file.write(b'{"x": [0.5')
+    assert jgpso.load(path).nfev == len(XS)
+    with pytest.warns(UserWarning, match="run.jsonl ended in 1 unfinished line of 10 bytes") as said:
+        write(path)
+    assert len(said) == 1
+    resumed(path)
 
 
 def test_names_in_another_order_are_matched(path, lines):
@@ -220,11 +237,11 @@ def test_long_residuals_survive_any_cut_or_hole_in_the_last_line_and_a_changed_d
     content = path.read_bytes()
     assert len(content) < 1.4 * residuals.nbytes
     last = content.rindex(b'{"x"')
-    cuts = [content[:end] for end in [*range(last, last + 120, 7), last + 9000, len(content) - 3, len(content) - 2]]
+    cuts = [content[:end] for end in [*range(last + 1, last + 120, 7), last + 9000, len(content) - 3, len(content) - 2]]
     holes = [content[:at] + bytes(4096) + content[at + 4096 :] for at in (last, last + 4096, len(content) - 4096)]
     for torn in cuts + holes:
         path.write_bytes(torn)
-        with fit(path) as log:
+        with pytest.warns(UserWarning, match="1 unfinished line"), fit(path) as log:
             np.testing.assert_array_equal(list(log.held.residuals), residuals[:2])
         assert path.read_bytes() == content[:last]
     at = content.index(b'"residuals": "') + 14 + 8

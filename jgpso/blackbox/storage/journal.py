@@ -19,6 +19,7 @@ from jgpso.blackbox.space.outputs import Outputs
 from jgpso.blackbox.space.variables import Choice, Variable, from_description, typed
 from jgpso.blackbox.storage import records
 from jgpso.blackbox.storage.files import atomic, exclusive, make_folder, naming
+from jgpso.support.warning import warn
 
 _FLOAT64 = "<f8"
 
@@ -66,12 +67,13 @@ class Journal:
         self._recorded_noise = held.noise if held.header else noise
         self.held = evaluations(held, source, space, outputs)
         # Only now is the file known to be ours to change.
-        if held.intact < file.tell():
+        if (torn := file.tell() - held.intact) > 0:
             file.truncate(held.intact)
         if held.open_line:
             self._write("")
         if held.header is None:
             self._write(json.dumps(header))
+        _warn_if_cut(torn, source)
 
     def append(self, new: Evaluations) -> None:
         for row in range(len(new.xs)):
@@ -116,13 +118,20 @@ def save(path: Path, space: Space, outputs: Outputs, given: Evaluations) -> None
 
 def remove(path: Path, rows: Collection[int]) -> None:
     """Write the journal again without these of its records, whole or not at all. No run may have it open."""
-    held, removed = records.read(path), set(rows)
+    held, removed, size = records.read(path), set(rows), path.stat().st_size
     entries = [held.header, *(record.entry for row, record in enumerate(held.records) if row not in removed)]
     if any("noise" in held.records[row].entry for row in removed):
         entries[-1] = (entries[-1] or {}) | {"noise": held.noise}
     with atomic(path) as file:
         for entry in filter(None, entries):
             file.write((json.dumps(entry) + held.line_end).encode(held.encoding))
+    _warn_if_cut(size - held.intact, f"checkpoint {path}")
+
+
+def _warn_if_cut(torn: int, source: str) -> None:
+    """Only whoever cuts the line off says so: to a reader, it may be one that a run is still writing."""
+    if torn > 0:
+        warn(f"{source} ended in 1 unfinished line of {torn} bytes, as after a kill; it was cut off")
 
 
 def layout(header: dict[str, Any], source: str) -> tuple[Space, Outputs]:
