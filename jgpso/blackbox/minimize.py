@@ -87,7 +87,8 @@ def minimize(
         callback: Gets the result so far after each batch, without `covariance` and `x_sd`. It stops the run by
             returning True or raising `StopIteration`.
         progress: Whether to show a progress bar.
-        on_error: "raise" lets an exception in f, or a worker's death, come through. "skip" records a failed point.
+        on_error: "raise" lets an exception in f, or a worker's death, come through. "skip" records a failed point,
+            and the result's `message` counts those.
         workers: A number of local processes, or any `concurrent.futures.Executor`. They change no result of an f
             that keeps no state.
         asynchronous: Give a free worker a point at once, and judge each value as a batch of its own. The run then
@@ -159,7 +160,8 @@ def run(
             log = stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs, spec.noise))
         held = 0 if log is None else len(log.held.xs)
         show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
-        loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started), watch)
+        skips = skip or keywords["timeout"] is not None
+        loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started), watch, skips)
         try:
             loop.asynchronously() if keywords["asynchronous"] else loop.in_batches()
         except BaseException as error:

@@ -46,6 +46,20 @@ def test_without_a_finite_value_the_result_says_why():
     assert "No finite value was found in 80" in result.message and "ZeroDivisionError" in result.message
 
 
+def test_the_message_counts_skipped_errors_also_after_resuming(tmp_path):
+    def f(x):
+        return 1 / 0 if x[0] < -0.5 else np.nan if x[0] < 0 else bowl(x)
+
+    for _ in range(2):
+        result = jgpso.minimize(f, BOX, 20, algorithm="SPSO", on_error="skip", checkpoint=tmp_path / "run.jsonl")
+        skipped = np.sum(result.xs[:, 0] < -0.5)
+        assert result.success and 0 < skipped < np.isnan(result.funs).sum()
+        assert result.message == (
+            f"The budget is spent. An error was skipped in {skipped} of 20 evaluations. "
+            "The first error was ZeroDivisionError: division by zero"
+        )
+
+
 @pytest.mark.parametrize(("scale", "offset"), [(1e-12, 0), (1e12, 0), (1, 1e9), (1e300, 0)])
 def test_the_scale_of_the_values_does_not_matter(scale, offset):
     assert bowl(jgpso.minimize(lambda x: bowl(x) * scale + offset, BOX, budget=100).x) < 1e-6

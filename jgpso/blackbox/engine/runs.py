@@ -24,7 +24,8 @@ Watch = Callable[[Callable[[], OptimizeResult]], None]
 class Run:
     """`started` are points that an earlier process began. Those that the journal lacks come before any new one.
 
-    `watch` is called whenever values have come in, with a function that gives the result so far.
+    `watch` is called whenever values have come in, with a function that gives the result so far. If the run
+    `skips` errors, the result's message counts them.
     """
 
     def __init__(
@@ -36,13 +37,15 @@ class Run:
         show: Callable[[int, str], None] | None,
         started: np.ndarray,
         watch: Watch | None = None,
+        skips: bool = False,
     ) -> None:
         self._campaign, self._stopping, self._evaluate, self._log, self._show = campaign, stopping, evaluate, log, show
         self._unreplayed = campaign.spec.checked(log.held) if log else campaign.ledger.told()
         campaign.check(self._unreplayed, "checkpoint")
         warn_of_misfits(campaign.spec, self._unreplayed, "checkpoint")
         self._watch, self._owed = watch, _without(started, self._unreplayed.xs)
-        self._text, self._first_error = ProgressText(campaign), ""
+        self._text, self._skips = ProgressText(campaign), skips
+        self._errors: list[str] = list(filter(None, self._unreplayed.errors))
         self._unjudged: list[int] = []  # rows
 
     def in_batches(self) -> None:
@@ -73,8 +76,10 @@ class Run:
         result = self._campaign.result(ending.pop("message", ""))
         if self._show and self._campaign.spec.noise and result.nfev:
             self._show(result.nfev, self._text.final())
-        if not result.success and self._first_error:
-            result.message += f" The first error was {self._first_error}"
+        if self._errors and self._skips:
+            result.message += f" An error was skipped in {len(self._errors)} of {result.nfev} evaluations."
+        if self._errors and (self._skips or not result.success):
+            result.message += f" The first error was {self._errors[0]}"
         result.update(ending)
         return result
 
@@ -108,7 +113,7 @@ class Run:
             if self._log is not None:
                 self._log.append(new)
         finally:  # on a full disk the value still reaches the result
-            self._first_error = self._first_error or new.errors[0] or ""
+            self._errors += filter(None, new.errors)
             rows = campaign.tell(new, campaign.ledger.exact_matches(x[None]))
         self._took_in(rows)
 
