@@ -30,8 +30,6 @@ METHODS = {
     "Problem": "unravel, ravel, with_noise",
     "Surrogate": "",
 }
-# A metaclass gives these other arguments than their fields.
-SIGNATURES = {"Directed": "(**settings)", "Strategy": "(strategy='CMA_ES', particles=None, **options)"}
 
 project, release = "jgpso", jgpso.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
@@ -74,7 +72,7 @@ def _docstrings(path: str) -> str:
             continue
         members = f"\n   :members: {METHODS[name]}" if name in METHODS else ""
         kind = "class" if inspect.isclass(public) else "function"
-        entries.append(f".. auto{kind}:: {name}{SIGNATURES.get(name, '')}{members}")
+        entries.append(f".. auto{kind}:: {name}{members}")
     return f"\n## `{path}`\n\n```{{eval-rst}}\n" + "\n\n".join(entries) + "\n```\n"
 
 

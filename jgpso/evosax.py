@@ -54,6 +54,11 @@ class _TakingAnyKeyword(type(Population)):  # type: ignore[misc]
         size = {} if particles is None else {"particles": particles}
         return super().__call__(strategy=strategy, options=tuple(sorted((dict(options) | more).items())), **size)
 
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        _, strategy, particles, _, more = inspect.signature(_TakingAnyKeyword.__call__).parameters.values()
+        return inspect.Signature([strategy, particles, more.replace(name="options")])
+
 
 class Strategy(Population, metaclass=_TakingAnyKeyword):
     """A strategy of evosax as an algorithm. Its points are clipped to the unit cube.

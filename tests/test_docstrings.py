@@ -38,3 +38,14 @@ def test_a_public_docstring_names_every_argument(name):
     docstring = public.__doc__
     assert docstring and not docstring.startswith(f"{public.__name__}(")  # a named tuple makes one up
     assert arguments(public) - described(docstring) == set()
+
+
+@pytest.mark.parametrize("public", [jgpso.parts.Directed, jgpso.parts.LocalGP, jgpso.parts.GP])
+def test_help_shows_the_settings_by_their_keywords(public):
+    assert set(inspect.signature(public).parameters) == set(fields.names(public))
+
+
+def test_help_shows_a_strategys_arguments_in_their_order():
+    signature = inspect.signature(jgpso.evosax.Strategy)
+    bound = signature.bind("SNES", 10, std_init=0.1).arguments
+    assert bound == {"strategy": "SNES", "particles": 10, "options": {"std_init": 0.1}}

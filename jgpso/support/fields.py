@@ -1,6 +1,7 @@
 """Settings as fields. Each checks its value; what sets a shape or a code path is static, and numbers are leaves."""
 
 import dataclasses
+import inspect
 import math
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -25,6 +26,15 @@ class _Keywords(type(eqx.Module)):  # type: ignore[misc]
             if _keyword(field) in given:
                 given[field.name] = given.pop(_keyword(field))
         return super().__call__(*arguments, **given)
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """For `help`: the settings by their keywords, without the internal fields that only a keyword can set."""
+        _, *parameters = inspect.signature(cls.__init__).parameters.values()  # type: ignore[misc]
+        keywords = {field.name: _keyword(field) for field in dataclasses.fields(cls)}
+        internal = {field.name for field in dataclasses.fields(cls) if field.metadata.get("internal") and field.kw_only}
+        shown = [each for each in parameters if each.name not in internal]
+        return inspect.Signature([each.replace(name=keywords.get(each.name, each.name)) for each in shown])
 
 
 if TYPE_CHECKING:  # under another metaclass, mypy no longer sees the fields of subclasses
