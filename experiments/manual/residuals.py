@@ -1,4 +1,4 @@
-"""What the number of residuals costs in `minimize`: the processor time of a step, and the memory."""
+"""What the number of residuals and the budget cost in `minimize`: the processor time of a step, and the memory."""
 
 import time
 import tracemalloc
@@ -10,7 +10,8 @@ import pandas as pd
 import jgpso
 from experiments.publish import write
 
-DIM, BUDGET, COUNTS, REPEATS = 10, 110, (100, 10_000, 100_000), 3
+DIM, REPEATS = 10, 3
+SIZES = (100, 110), (10_000, 110), (100_000, 110), (100_000, 300)  # residuals, and the budget
 
 
 class Waves:
@@ -31,33 +32,34 @@ class Waves:
         return np.sin(self._angles + x).sum(axis=1)
 
 
-def seconds(count: int, seed: int) -> tuple[float, float]:
+def seconds(count: int, budget: int, seed: int) -> tuple[float, float]:
     """Those of an evaluation, without f's own, and those of the result with its deviations."""
     f, began = Waves(count), time.process_time()
-    optimizer = jgpso.Optimizer([(-1, 1)] * DIM, BUDGET, seed, residuals=True, x0=np.zeros(DIM))
+    optimizer = jgpso.Optimizer([(-1, 1)] * DIM, budget, seed, residuals=True, x0=np.zeros(DIM))
     while len(xs := optimizer.ask()):
         optimizer.tell(xs, [f(x) for x in xs])
     searched = time.process_time()
     optimizer.result()
-    return (searched - began - f.seconds) / BUDGET, time.process_time() - searched
+    return (searched - began - f.seconds) / budget, time.process_time() - searched
 
 
-def row(count: int) -> dict[str, Any]:
-    seconds(count, 0)  # compiles
-    step, result = np.median([seconds(count, seed) for seed in range(REPEATS)], axis=0)
+def row(count: int, budget: int) -> dict[str, Any]:
+    seconds(count, budget, 0)  # compiles
+    step, result = np.median([seconds(count, budget, seed) for seed in range(REPEATS)], axis=0)
     tracemalloc.start()
-    seconds(count, 0)
+    seconds(count, budget, 0)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return {
         "residuals": count,
+        "evaluations": budget,
         "ms an evaluation": 1e3 * step,
         "ms for the result": 1e3 * result,
-        "MB of residuals kept": 8e-6 * count * BUDGET,
+        "MB of residuals kept": 8e-6 * count * budget,
         "MB of NumPy arrays at the peak": peak / 1e6,
     }
 
 
 def publish() -> None:
-    title = f"{DIM} variables, {BUDGET} evaluations: processor time without f's, as the median of {REPEATS} runs"
-    write("residuals", (title, pd.DataFrame(map(row, COUNTS)), None))
+    title = f"{DIM} variables: processor time without f's, as the median of {REPEATS} runs"
+    write("residuals", (title, pd.DataFrame([row(*sizes) for sizes in SIZES]), None))
