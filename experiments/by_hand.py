@@ -2,7 +2,7 @@
 
     python -m experiments.by_hand FOLDER
 
-FOLDER holds measured tables of reactions; docs/by-hand.md says where to get them. A run's score is the rank of the best
+FOLDER holds measured tables of reactions; docs/benchmarks.md gives their sources. A run's score is the rank of the best
 entry that it found. Between rounds the sheet's rows are shuffled.
 """
 

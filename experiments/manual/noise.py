@@ -1,4 +1,8 @@
-"""Whether `fun` and `fun_sd` are honest under noise: each estimate against the true value at its point."""
+"""Whether `fun` and `fun_sd` are honest under noise: each estimate against the true value at its point.
+
+An error is the estimate less the true value. Both algorithms meet the same draws of noise, so where it is added their
+repeats have the same errors.
+"""
 
 import itertools
 from collections.abc import Callable, Iterable
