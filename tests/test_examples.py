@@ -62,7 +62,14 @@ def test_the_readmes_code():
 
 
 @pytest.mark.parametrize(
-    ("page", "made"), [("minimize", "optimizer"), ("pure-interface", "figure"), ("algorithms", "strategy")]
+    ("page", "made"),
+    [
+        ("minimize", "optimizer"),
+        ("pure-interface", "figure"),
+        ("algorithms", "strategy"),
+        ("rivals", "bo"),
+        ("problems", "problem"),
+    ],
 )
 def test_the_manuals_code(page, made, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
