@@ -42,7 +42,7 @@ PLANS = {
     "wide": Plan("30 to 100 variables", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=3),
     "idle": Plan("A few variables that matter among 50", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=7),
     "constraints": Plan("Outcome constraints", {"COBYQA": 3, "Optuna TPE": 3, "Optuna GP": _constrained_gp_seeds}),
-    "noise": Plan("Noise", {"PyBADS": 3, "Optuna TPE": 3, "CMA-ES's mean": 3, "Optuna GP": 1}),
+    "noise": Plan("Noise", {"PyBADS": 20, "Optuna TPE": 3, "CMA-ES's mean": 3, "Optuna GP": 1}),
     "labels": Plan("Labels", {"Optuna TPE": 3, "CatCMAwM": 3, "Optuna GP": 1}),
     "objectives": Plan("Several objectives", {"Optuna TPE": 3, "NSGA-II": 3, "Optuna GP": 1}),
     "clock": Plan(
