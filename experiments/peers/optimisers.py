@@ -253,7 +253,8 @@ def dycors_from_few(task: CountedTask, rng: Generator) -> None:
         task.dim, box.lb, box.ub, kernel=surrogate.LinearKernel(), tail=surrogate.ConstantTail(task.dim)
     )
     design = experimental_design.LatinHypercube(task.dim, 20)
-    design.generate_points = lambda **_: rng.random((20, task.dim))  # its own insists on a point for each variable
+    # Its own design insists on a point for each variable. This one lies where adaptive's does.
+    design.generate_points = lambda **_: rng.uniform(0.15, 0.85, (20, task.dim))
     controller.strategy = strategy.DYCORSStrategy(task.left, box, design, model, num_cand=1000)
     controller.run()
 
