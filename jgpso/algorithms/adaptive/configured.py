@@ -21,7 +21,7 @@ from jgpso.surrogates.table import check_shapes
 from jgpso.swarm.particles import Point, Points
 
 _OF_THE_DRAWS = ("omega", "phi_p", "phi_g", "phi_h", "kick")
-_OF_THE_SWARM = ("moves", "scouts", "jump", "wide", "probes", "late_probes", "improvement")
+_OF_THE_SWARM = ("moves", "scouts", "jump", "wide", "probes", "late_probes", "improvement", "diving", "knowledge")
 _REMOVED = ("remember",)
 
 
@@ -64,6 +64,8 @@ class Configured(Algorithm):
     acquisition: Any = settings.acquisition(None)
     moves: Any = settings.function(None)
     restart: Any = settings.function(None)
+    diving: bool = settings.switch(True)
+    knowledge: bool = settings.switch(True)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -75,7 +77,7 @@ class Configured(Algorithm):
         """A setting of a part that has been replaced would do nothing."""
         replaced = {
             "surrogate": () if isinstance(self.surrogate, gp.LocalGP) else defaults.OF_THE_GP,
-            "acquisition": () if self.acquisition is None else ("improvement",),
+            "acquisition": () if self.acquisition is None else ("improvement", "knowledge"),
             "moves": () if self.moves is None else _OF_THE_DRAWS,
             "restart": () if self.restart is None else ("start_over",),
         }

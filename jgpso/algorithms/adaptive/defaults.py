@@ -12,7 +12,8 @@ from jgpso.algorithms.adaptive import improvement, least_squares, restarts, trus
 from jgpso.algorithms.adaptive.draws import Drawer, GivenDraws, SwarmDraws
 from jgpso.algorithms.adaptive.front import FrontMoves, NoisyFrontMoves
 from jgpso.algorithms.adaptive.hypervolume import Hypervolume
-from jgpso.algorithms.adaptive.jump import Jump
+from jgpso.algorithms.adaptive.jump import Diving, Jump
+from jgpso.algorithms.adaptive.knowledge import KnowledgeGradient
 from jgpso.algorithms.adaptive.moves import NoisySwarmMoves, SwarmMoves
 from jgpso.algorithms.adaptive.parts import Acquisition, Moves, Parts, Restart
 from jgpso.algorithms.base import MAX_MEMORY
@@ -107,6 +108,12 @@ def _stays_wide(kind: Kind) -> bool:
     return kind.noisy or bool(kind.choices) or kind.objectives > 1
 
 
+def _looks_ahead(kind: Kind, chosen: Settings) -> bool:
+    """The knowledge gradient needs a GP's covariances, and asks only where the lowest mean lies along the real axes."""
+    suited = kind.noisy and kind.width == 1 and not kind.choices and isinstance(chosen.surrogate, LocalGP)
+    return suited and chosen.knowledge and chosen.acquisition is None
+
+
 def _surrogate(kind: Kind, chosen: Settings, moving: int) -> LocalModel:
     model = chosen.surrogate if isinstance(chosen.surrogate, LocalModel) else Localised(surrogate=chosen.surrogate)
     if isinstance(model, LocalGP):
@@ -122,17 +129,20 @@ def _acquisition(kind: Kind, chosen: Settings, surrogate: LocalModel) -> Acquisi
     ruled_out = improvement.failing_or_known if repeats_are_wasted else improvement.failing
     if kind.objectives > 1:
         return Hypervolume(chosen.kappa, chosen.jump, ruled_out, surrogate.differentiable)
+    search = Jump.feasible if kind.constraints else Jump.free
     how: dict[str, Any] = {
         "kappa": chosen.kappa,
         "early": chosen.improvement,
         "weighed": not kind.plain,
-        "jump": Jump.feasible if kind.constraints else Jump.free,
+        "jump": Diving(search) if kind.grids and chosen.diving else search,
         "start": improvement.under_other_labels if kind.choices else improvement.at_centre,
         "ruled_out": ruled_out,
         "differentiable": surrogate.differentiable,
     }
     if chosen.acquisition is not None:
         return improvement.Given(**how, acquisition=named.acquisition(chosen.acquisition, chosen.kappa))
+    if _looks_ahead(kind, chosen):
+        return KnowledgeGradient(**how)
     return (improvement.NoisyImprovement if kind.noisy else improvement.Improvement)(**how)
 
 
@@ -144,7 +154,9 @@ def _moves(kind: Kind, chosen: Settings) -> Moves:
         on_the_front = NoisyFrontMoves if kind.noisy else FrontMoves
         return on_the_front(chosen.particles, draws, chosen.candidates, chosen.probes, kind.objectives)
     in_a_swarm, scouts = NoisySwarmMoves if kind.noisy else SwarmMoves, chosen.scouts if kind.plain else None
-    return in_a_swarm(chosen.particles, draws, chosen.probes, chosen.late_probes, chosen.jump, scouts)
+    # A lone particle must make other moves too, and a noisy value at the goal says little about where the goal lies.
+    jumps = 0.25 if _looks_ahead(kind, chosen) else 0.3 if chosen.particles == 1 else 1
+    return in_a_swarm(chosen.particles, draws, chosen.probes, chosen.late_probes, chosen.jump * jumps, scouts)
 
 
 def _restart(kind: Kind, dim: int, chosen: Settings) -> Restart:

@@ -12,7 +12,7 @@ from jgpso.acquisition import named
 from jgpso.acquisition.scores import log_expected_improvement
 from jgpso.algorithms.adaptive import draws
 from jgpso.algorithms.adaptive.episode import Episode, Step
-from jgpso.algorithms.adaptive.jump import Jump, Loss
+from jgpso.algorithms.adaptive.jump import Jump, Loss, Search
 from jgpso.algorithms.adaptive.parts import Aim, Draws
 from jgpso.support import keys
 from jgpso.surrogates.local.posterior import LocalPosterior
@@ -34,7 +34,7 @@ class Improvement:
     kappa: float
     early: bool  # whether the expected improvement serves while points are few
     weighed: bool
-    jump: Callable[[Jump, Loss, Point], Point]
+    jump: Search
     start: Callable[[PRNGKeyArray, LocalPosterior, Step, Loss], Point]  # of the jump
     ruled_out: Callable[[LocalPosterior, Point], Array]
     differentiable: bool

@@ -1,14 +1,17 @@
 """Searches of the model along the real axes, from a start whose labels stay."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.acquisition.constrained import minimise_subject_to
 from jgpso.acquisition.search import minimiser
+from jgpso.algorithms.adaptive import cells
 from jgpso.algorithms.adaptive.episode import Step
 from jgpso.support import draw
 from jgpso.surrogates.local import axes
@@ -21,8 +24,10 @@ _MARGINS = (0.0, 0.5, 2.0)  # deviations by which a jump keeps inside the constr
 _CALLS, _LATE_CALLS = 25, 14  # once points are many, the metric has made the search easier
 _TOLERANCE = 1e-13
 _STRIDES = (0, 0.03, 0.06, 0.12, 0.25, 0.5, 1)  # of the reach, along the slope
+_ROUNDINGS = 3
 
 Loss = Callable[[Point], Array]
+Search = Callable[["Jump", Loss, Point], Point]
 
 
 class Jump(NamedTuple):
@@ -32,6 +37,7 @@ class Jump(NamedTuple):
     posterior: LocalPosterior
     step: Step
     differentiable: bool
+    held: Array | None = None  # the axes that stay too
 
     @property
     def reach(self) -> Array:
@@ -63,15 +69,18 @@ class Jump(NamedTuple):
 
         if not (self.differentiable and near.metric.is_full and len(near.metric.into)):
             return self.free(lambda x: loss(x) + 1e3 * jnp.maximum(excess(x).max(), 0), start)
-        first, into, back = near.ball(start, 1.0)
-        extents = jnp.linalg.norm(back, axis=0)  # of the ball, along each axis
+        (first, into, _), extents = near.ball(start, 1.0), near.radius * near.metric.extents
 
         def outputs(y: Array) -> Array:
             return jnp.append(loss(lifted(first + y * extents)), excess(lifted(first + y * extents)))
 
         lower, upper = jnp.maximum(-first / extents, -self.reach), jnp.minimum((1 - first) / extents, self.reach)
         shape = extents[:, None] * into
-        y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, shape @ shape.T)
+        hessian = shape @ shape.T
+        if self.held is not None:
+            held = axes.reals(near.kind, self.held)
+            hessian = jnp.where(held[:, None] | held[None], jnp.eye(len(held)), hessian)
+        y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, hessian)
         found = jax.lax.stop_gradient(lifted(first + y * extents))
         return jnp.where(near.likely_to_fail(found), start, found)
 
@@ -86,4 +95,29 @@ class Jump(NamedTuple):
 
     def _lifted(self, start: Point) -> Callable[[Array], Point]:
         kind = self.posterior.near.kind
-        return lambda reals: kind.pinned(axes.with_reals(kind, start, reals))
+
+        def lifted(reals: Array) -> Point:
+            x = axes.with_reals(kind, start, reals)
+            return kind.pinned(x if self.held is None else jnp.where(self.held, start, x))
+
+        return lifted
+
+
+@dataclasses.dataclass(frozen=True)
+class Diving:
+    """Rounding spoils a minimiser. So grids are rounded in turns, the coarsest first, and the other axes make up."""
+
+    search: Search
+
+    def __call__(self, jump: Jump, loss: Loss, start: Point) -> Point:
+        near, on_grid = jump.posterior.near, np.greater(jump.posterior.near.kind.grids, 0)
+        extents = axes.with_reals(near.kind, jnp.ones_like(start), near.metric.extents)
+        coarseness = on_grid * cells.sizes(near.kind, len(start)) / extents
+        places, count = jnp.argsort(jnp.argsort(-coarseness)), int(on_grid.sum())
+        turns = min(_ROUNDINGS, count)
+
+        def turn(number: Array, x: Point) -> Point:
+            held = places * turns < count * number
+            return self.search(jump._replace(held=held), loss, jnp.where(held, near.kind.rounded(x), start))
+
+        return jax.lax.fori_loop(0, turns + bool(count < len(near.metric.into)), turn, start)

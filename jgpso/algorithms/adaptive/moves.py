@@ -18,7 +18,6 @@ from jgpso.surrogates.local.posterior import LocalPosterior
 from jgpso.swarm.particles import Particles, Point, Points, Values, launch
 from jgpso.swarm.scouts import Scouts, no_scouts
 
-_LONE_JUMPS = 0.3  # a lone particle must make other moves too
 _RELIABLE = 0.2  # a leave-one-out error, in standard deviations
 _FEWEST_SCOUTS, _STUCK_SCOUTS, _SCOUTS_PER_SUCCESS, _MOST_SCOUTS = 0.06, 0.3, 6.0, 0.75
 
@@ -40,7 +39,7 @@ class SwarmMoves:
     draws: draws.Drawer
     probes: float
     late_probes: float  # once points are many, as a part of `probes`
-    jump: bool
+    jumps: float  # the share of the steps that have one
     scouts: float | None  # a factor on their share
 
     def first(self, dim: int) -> Swarm:
@@ -63,8 +62,7 @@ class SwarmMoves:
         size = uniform[0]
 
         h = near.kind.rounded(aim.goal())
-        jumping = (slots == jnp.argmax(swarm.values)) & self.jump & _is_new(h, near, step)
-        jumping &= (self.particles > 1) | (size < _LONE_JUMPS)
+        jumping = (slots == jnp.argmax(swarm.values)) & (size < self.jumps) & _is_new(h, near, step)
 
         moving = draws.particles(near, *(a[:, None] for a in (x, swarm.v[slots], swarm.p[slots], g[None], h[None])))
         probes = self.probes * jnp.where(view.few | view.wide, 1, self.late_probes)

@@ -98,7 +98,7 @@ class LocalGP(LocalSurrogate):
         (theta, loss, _, found), onward, optimiser_state, _ = descend(likelihood, self._optimiser(), first, steps)
 
         near, targets = near._replace(metric=found.near[0], radius=found.near[1]), candidates.targets_of(found.warps).T
-        gp = _GP(
+        gp = GPRegression(
             prior.at(theta, found.features, found.doubts),
             Data(found.features, targets, near.data.count),
             found.evidence,
@@ -117,7 +117,7 @@ class LocalGP(LocalSurrogate):
         reals, gp = prior.reals, posterior.regression
         if reals < 2 or not state.metric.is_full:
             return state
-        assert isinstance(gp, _GP)
+        assert isinstance(gp, GPRegression)
 
         def stepped() -> tuple[Metric, Theta]:
             gradient = gp.data.points[:, :reals].T @ gp.by_features[:, :reals]
@@ -140,7 +140,7 @@ class LocalGP(LocalSurrogate):
         return OPTIMISERS[self.optimiser] if isinstance(self.optimiser, str) else self.optimiser
 
 
-class _GP(NamedTuple):
+class GPRegression(NamedTuple):
     """A `Regression`."""
 
     prior: Hyperparameters
@@ -155,6 +155,27 @@ class _GP(NamedTuple):
         variance = jnp.maximum(self.prior.kernel.evaluate_diag(features) - whitened @ whitened, least)
         return covariances @ self.evidence.weights, jnp.sqrt(self.evidence.amplitude * variance + least)
 
+    def revisions(self, others: Array) -> Callable[[Array], Array]:
+        """For the features of one more measurement: how far it would move the first mean at the others, and there.
+
+        These are the factors on one standard normal draw.
+        """
+        kernel = self.prior.kernel
+        assert isinstance(kernel, Covariance)
+
+        def whitened(features: Array) -> Array:
+            return self._posterior().covariances(features) @ transposed(self.whitener)
+
+        def at(features: Array) -> Array:
+            own = whitened(features)
+            shared = jax.vmap(kernel.evaluate, (0, None))(others, features) - theirs @ own
+            variance = jnp.maximum(kernel.evaluate_diag(features) - own @ own, 0)
+            noise = self.prior.noise.min() + kernel.far_noise(features[None])[0]
+            return jnp.append(shared, variance) * jnp.sqrt(self.evidence.amplitude[0] / (variance + noise))
+
+        theirs = jax.vmap(whitened)(others)
+        return at
+
     def noise(self) -> Targets:
         return self.evidence.amplitude * self.prior.noise.min()
 
@@ -165,7 +186,7 @@ class _GP(NamedTuple):
         precisions = self.evidence.precisions
         return self.evidence.weights[: len(precisions), 0] / precisions
 
-    def awaiting(self, features: Array, count: Array) -> "_GP":
+    def awaiting(self, features: Array, count: Array) -> "GPRegression":
         order = jnp.argsort(~jnp.append(self.data.mask, jnp.arange(len(features)) < count))
 
         def joined(old: Array, new: Any) -> Array:
@@ -174,7 +195,7 @@ class _GP(NamedTuple):
         data = Data(joined(self.data.points, features), joined(self.data.values, 0.0), self.data.count + count)
         prior = self.prior._replace(noise=joined(self.prior.noise, self.prior.noise.min()))
         evidence = self.evidence._replace(weights=joined(self.evidence.weights, 0.0))
-        return _GP(prior, data, evidence, jnp.nan_to_num(whiten(prior.gram(data))), self.by_features)
+        return GPRegression(prior, data, evidence, jnp.nan_to_num(whiten(prior.gram(data))), self.by_features)
 
     def sampler(self, key: PRNGKeyArray, centre: Array) -> Callable[[Array], Array]:
         first = self.evidence._replace(amplitude=self.evidence.amplitude[0], weights=self.evidence.weights[:, 0])

@@ -21,6 +21,11 @@ class Metric(NamedTuple):
     def is_full(self) -> bool:
         return self.into.ndim == 2
 
+    @property
+    def extents(self) -> Array:
+        """Of the unit ball, along each of the cube's axes."""
+        return jnp.linalg.norm(self.back, axis=0) if self.is_full else self.back
+
     def forward(self, steps: Array) -> Array:
         return _times(steps, self.into)
 

@@ -72,6 +72,10 @@ class Covariance(kernels.Kernel):
         shared = jnp.sum(self.weights.effects * (1 - differing))
         return self.smooth.evaluate(z, w) * likeness + trend + shared * (1 + self.weights.tilt[0] * dot)
 
+    def far_noise(self, features: Array) -> Array:
+        """What a quadratic cannot follow grows with the cube of the distance, and counts as noise."""
+        return self.weights.noise[0] * jnp.sum(features[:, : self.reals] ** 2, axis=1) ** 3
+
 
 class Prior:
     """The GPs among which a fit chooses. `terms` says which of the trend's three are on."""
@@ -105,9 +109,8 @@ class Prior:
         weights = Parts(*(numbers[part] for part in self._slices))
         weights = weights._replace(trend=weights.trend * np.array(self.terms, numbers.dtype))
         smooth = hyperparameters(self.kernel, theta[: len(weights.kernel) + 1]).kernel
-        far, even = weights.noise
-        noise = even * doubts + far * jnp.sum(features[:, : self.reals] ** 2, axis=1) ** 3
-        return Hyperparameters(Covariance(smooth, weights, self.reals), noise)
+        covariance = Covariance(smooth, weights, self.reals)
+        return Hyperparameters(covariance, weights.noise[1] * doubts + covariance.far_noise(features))
 
     def confined(self, theta: Theta) -> Theta:
         """Within its ranges, and with scales of mean square 1, so that a radius is about a length in the cube."""
