@@ -19,7 +19,9 @@ def of_a3() -> None:
 
 
 def of_adaptive() -> None:
-    write("ablations-adaptive", ("The error without each idea over the error with it", adaptive.table(), None))
+    parts = {"One exact value": adaptive.PLAIN, "Other kinds of problem": adaptive.OTHER_KINDS}
+    title = "the error without each idea over the error with it"
+    write("ablations-adaptive", *((f"{part}: {title}", adaptive.table(parts[part]), None) for part in parts))
 
 
 if __name__ == "__main__":

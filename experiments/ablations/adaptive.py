@@ -27,6 +27,8 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "the jump": {"jump": False},
     "scouts": {"scouts": 0},
     "restarts": {"start_over": False},
+    "diving": {"diving": False},
+    "the knowledge gradient": {"knowledge": False},
 }
 _LATE = (
     "the swarm's move",
@@ -39,6 +41,7 @@ _LATE = (
     "scouts",
 )
 _EARLY = ("the separable term", "the scales", "the wide view", "the thorough fit", "the expected improvement", "probes")
+_SHARED = ("the swarm's move", "the warp", "the wide view", "kicks", "probes", "the jump")
 
 
 class Group(NamedTuple):
@@ -51,7 +54,7 @@ def _cec(*numbers: int) -> list[str]:
     return [f"cec2013-f{number}" for number in numbers]
 
 
-GROUPS = {
+PLAIN = {
     "smooth": Group("cec2013-d10", _cec(2, 4, 5), _LATE),
     "separable": Group("cec2013-d10", _cec(11, 14), _LATE),
     "rugged": Group("cec2013-d10", _cec(12, 15, 19), _LATE),
@@ -61,6 +64,17 @@ GROUPS = {
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
     "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "the expected improvement", "probes")),
+}
+OTHER_KINDS = {
+    "constraints": Group("constraints", ["g8", "*-f21-d2", "*-f14-d5"], _SHARED),
+    "noise": Group("noise", ["branin*", "bowl-d2*", "bbob-f14-d2*"], (*_SHARED, "the knowledge gradient")),
+    "labels": Group("labels", ["interact-r2-c1", "move-r4-c2", "cost-r4-c2"], _SHARED),
+    "objectives": Group("objectives", ["dtlz2-d5-m3", "crash*", "surfaces-b*"], _SHARED),
+    "tables": Group("tables", ["svr-diabetes", "network-diabetes"], (*_SHARED, "diving")),
+    "designs": Group("designs", ["coil-spring", "series-system"], (*_SHARED, "diving")),
+    "conditions": Group("conditions", ["tree"], _SHARED),
+    "100 variables": Group("many", ["path-d100"], ("the warp", "the wide view", "probes", "the jump")),
+    "least squares": Group("fits", ["ringing*", "cycles*", "chirp*"], ("restarts",)),
 }
 
 
@@ -75,7 +89,7 @@ def log_errors(group: Group, idea: str | None) -> pd.DataFrame:
     return found[problems]
 
 
-def table() -> pd.DataFrame:
+def table(groups: dict[str, Group]) -> pd.DataFrame:
     """A star marks a ratio whose logarithm is more than two standard errors from 0."""
 
     def cell(group: Group, idea: str) -> str:
@@ -84,5 +98,5 @@ def table() -> pd.DataFrame:
         difference, error = trial.difference(log_errors(group, None), log_errors(group, idea))
         return f"{float(f'{np.exp(difference):.2g}'):g}" + "*" * int(abs(difference) > 2 * error)
 
-    rows = [{"without": idea} | {title: cell(group, idea) for title, group in GROUPS.items()} for idea in WITHOUT]
-    return pd.DataFrame(rows)
+    ideas = [idea for idea in WITHOUT if any(idea in group.ideas for group in groups.values())]
+    return pd.DataFrame([{"without": idea} | {title: cell(groups[title], idea) for title in groups} for idea in ideas])

@@ -89,6 +89,21 @@ def test_each_output_is_predicted_as_by_a_gp_of_its_own(posterior):
     assert (awaiting[1] < 0.9 * deviation).all()
 
 
+def test_a_measurement_revises_the_means_as_in_tinygp(posterior):
+    (kernel, noise), data, evidence, *_ = regression = posterior.regression
+    features = posterior.near.features(X[0] + jnp.array([[0.1, -0.05, 0.2], [0.13, 0, 0.2], [-0.2, 0.2, 0.1]]))
+    amplitude, own_noise = evidence.amplitude[0], noise.min() + kernel.far_noise(features[2:])
+
+    def means(value):
+        points, diagonal = jnp.vstack([data.points[:COUNT], features[2]]), jnp.append(noise[:COUNT], own_noise)
+        gp = tinygp.GaussianProcess(amplitude * kernel, points, diag=amplitude * diagonal)
+        return gp.predict(jnp.append(data.values[:COUNT, 0], value), features)
+
+    mean, deviation = (each[0] for each in regression.predict(features[2]))
+    expected = means(mean + jnp.sqrt(deviation**2 + amplitude * own_noise)) - means(mean)
+    np.testing.assert_allclose(regression.revisions(features[:2])(features[2]), expected, rtol=1e-3)
+
+
 def test_draws_have_the_posteriors_mean_deviation_and_correlation(posterior):
     ((kernel, noise), data, evidence, *_) = posterior.regression
     xs = X[0] + jnp.array([[0.1, -0.05, 0.2], [0.13, 0, 0.2], [-0.2, 0.2, 0.1]])

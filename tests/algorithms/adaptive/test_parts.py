@@ -85,7 +85,7 @@ def test_each_setting_reaches_its_part():
     surrogate, acquisition, moves, restart = algorithm.parts(2)
     assert {name: getattr(surrogate, name) for name in of_the_gp} == of_the_gp
     assert surrogate.kernel is kernel and surrogate.optimiser is optimiser and surrogate.wide == 0.1
-    assert (moves.jump, acquisition.early, moves.draws.kick, moves.scouts, acquisition.kappa) == (False, False, 4, 5, 6)
+    assert (moves.jumps, acquisition.early, moves.draws.kick, moves.scouts, acquisition.kappa) == (0, False, 4, 5, 6)
     assert not restart(progress(stalled=10**6))
     own = jgpso.algorithm("adaptive", surrogate=jgpso.parts.LocalGP(memory=12, warp=False)).sized(2, 50).parts(2)
     assert (own.surrogate.memory, own.surrogate.warp, own.surrogate.quadratic) == (12, False, True)

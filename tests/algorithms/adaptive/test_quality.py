@@ -102,9 +102,26 @@ def test_labels_that_move_the_optimum_are_found_in_any_order(order):
     assert np.median(runs(problem, 50).best_value) < 1e-10
 
 
-def test_under_noise_it_recommends_a_point_far_within_the_noise():
+def test_real_variables_make_up_for_the_rounding_of_an_integer():
+    """The optimum is 0.16, with n = 3. Without the grid it would lie at n = 3.4, where the others differ."""
+
+    def f(x):
+        return (x[0] - 3.4) ** 2 + 9 * (x[1] - x[0] / 5) ** 2 + 9 * (x[2] + x[1] - 1) ** 2
+
+    def error(**settings):
+        bounds, algorithm = [jgpso.Integer(0, 7), (0, 1), (0, 1)], jgpso.algorithm("adaptive", **settings)
+        return np.median(
+            [jgpso.minimize(f, bounds, 30, seed=seed, algorithm=algorithm).fun - 0.16 for seed in range(5)]
+        )
+
+    assert error() < 1e-7 < 1e-5 < error(diving=False)
+
+
+def test_under_noise_it_recommends_a_point_far_within_the_noise_and_gains_by_the_knowledge_gradient():
     bowl = jgpso.Problem(lambda x: jnp.sum(jnp.array([1, 2, 4]) * (x - 0.3) ** 2), [-1] * 3, [1] * 3)
-    assert np.median(jax.vmap(bowl)(runs(bowl.with_noise(0.1), 80).best_x)) < 0.03
+    found = (runs(bowl.with_noise(0.1), 80, 15, knowledge=knowledge).best_x for knowledge in (True, False))
+    usual, without = (np.median(jax.vmap(bowl)(points)) for points in found)
+    assert usual < 0.7 * without < 0.03
 
 
 def traded(scales, x):
