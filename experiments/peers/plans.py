@@ -11,6 +11,7 @@ from experiments.peers.own import ASYNCHRONOUS, SAMPLER, SERIAL
 from experiments.peers.suites import fits
 from experiments.peers.suites.case import Case
 from experiments.peers.suites.fits.summary import by_regime
+from experiments.peers.suites.tables import MEASURED
 
 SAMPLER_SEEDS, SAMPLER_PROBLEMS = 5, 3
 HEBO_PROBLEMS = ("svr-tuning", "lynx-hare-fit", "branin-d2", "goldstein-price-d2")
@@ -34,6 +35,10 @@ def _constrained_gp_seeds(case: Case) -> int:
     return 0 if case.name in TOO_SLOW_FOR_GP else 1
 
 
+def _table_seeds(case: Case) -> int:
+    return 20 if case.name in MEASURED else 5
+
+
 PLANS = {
     "few": Plan(
         "Ten evaluations a variable",
@@ -51,7 +56,7 @@ PLANS = {
         (ASYNCHRONOUS, SERIAL),
         seeds=5,
     ),
-    "tables": Plan("Tables of results", {"Optuna TPE": 20, "random search": 20, "Optuna GP": 1}, (SERIAL,)),
+    "tables": Plan("Tables of results", {"Optuna TPE": 20, "random search": 20, "Optuna GP": _table_seeds}, (SERIAL,)),
     "designs": Plan("Engineering designs", {"COBYLA": 5, "Optuna TPE": 3, "Optuna GP": 1}, (SERIAL,)),
     "conditions": Plan("Conditional variables", {"Optuna TPE": 5, "random search": 5, "Optuna GP": 1}),
     "many": Plan("100 to 1000 variables", {"IPOP-CMA-ES": 3, "DYCORS, short start": 1}, (SERIAL, "TuRBO"), seeds=3),
