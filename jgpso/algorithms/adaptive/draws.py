@@ -10,7 +10,6 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.algorithms.adaptive import cells
 from jgpso.algorithms.adaptive.parts import Draws
 from jgpso.support import draw, fields, keys
 from jgpso.surrogates.local import axes
@@ -144,9 +143,6 @@ def _probes(uniform: Array, near: Neighbourhood, g: Array, h: Array, normal: Arr
     steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(wide & (size > 1 - _REDRAWN), anywhere - start, steps)
     changed = _at_least_one(coins, share)
-    if near.kind.grids:  # rounding would undo a short step, so a coordinate or two go as far as the next cell
-        shortest = jnp.where(coins < 2 / dim, cells.sizes(near.kind, dim)[None, None], 0)
-        steps = jnp.sign(steps) * jnp.maximum(jnp.abs(steps), shortest)
     return axes.relabelled(near.kind, start + changed * steps, changed, anywhere)
 
 
