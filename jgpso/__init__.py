@@ -10,7 +10,7 @@ from jgpso.support import moved as _moved
 
 _moved.forward()
 __getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
-__version__ = "0.4.0.dev0"
+__version__ = "0.4.0"
 __all__ = [
     "Algorithm",
     "Choice",
