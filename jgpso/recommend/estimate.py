@@ -13,12 +13,14 @@ from jgpso.gp.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.problems.ranking import first_in_rank
 from jgpso.support.trees import as_arrays, select
-from jgpso.surrogates.local.gp import LocalGP
+from jgpso.surrogates.local.gp import GPRegression, LocalGP
 from jgpso.surrogates.local.model import ModelState, View
+from jgpso.surrogates.local.posterior import LocalPosterior
 
 _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
 _OF_THE_RUN = "kernel", "quadratic", "separable", "warp"
 _MARGINS = 1.5, 2.0  # standard deviations, on an objective and on a constraint
+_CLEARLY = 0.9  # of the wide view's misses; the near view is fitted to the very points on which they compete
 _WITNESSES, _BY_CHANCE = 12, 0.3  # the nearest evaluations, and the share of them that may fail without consequence
 
 
@@ -59,7 +61,11 @@ def first_state(kind: Kind, dim: int, gp: LocalGP) -> State:
 
 
 def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Estimate, State]:
-    """The wide view finds the best region, and the near view judges it. A front needs the wide view alone."""
+    """The wide view finds the best region. Then each output is judged by the view that predicts it better there.
+
+    On a smooth function distant points tell much about the minimum, and on a rugged one they mislead. A front needs the
+    wide view alone.
+    """
     rows, dim = archive.points.shape
     model, several = _model(gp, kind, dim, min(rows, _MEMORY)), kind.objectives > 1
     seen = jnp.where((archive.mask & jnp.isfinite(archive.values[:, 0]))[:, None], archive.values, jnp.inf)
@@ -69,19 +75,34 @@ def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Esti
     prices = is_objective * _price_of_failing(archive._replace(values=seen[:, 0]))[:, None]
     as_seen = Estimate(seen, jnp.where(jnp.isfinite(seen), 0, seen), seen + prices)
 
-    def turn(number: Array, carry: tuple[Estimate, ModelState]) -> tuple[Estimate, ModelState]:
-        view = View(archive.points[carry[0].recommended(kind)], jnp.array(True), (number % 2 == 0) | several)
-        fitted, posterior = model.update(carry[1], jax.random.key(0), data, view)
-        m, sigma = posterior.regression.smoothed(), jax.vmap(posterior.predict)(posterior.near.data.points)[1]
-        means, above, below, cautious = (
-            posterior.values(m + k * sigma) for k in (0, 1, -1, jnp.where(is_objective, *_MARGINS))
+    def turn(number: Array, carry: tuple[Estimate, Array, ModelState]) -> tuple[Estimate, Array, ModelState]:
+        last, last_misses, fitted = carry
+        view = View(archive.points[last.recommended(kind)], jnp.array(True), (number % 2 == 0) | several)
+        # With an error the near view would widen, and be no second opinion.
+        fitted, posterior = model.update(fitted._replace(error=0 * fitted.error), jax.random.key(0), data, view)
+        found, misses = jax.tree.map(
+            lambda part: jnp.full_like(seen, jnp.inf).at[kept[posterior.near.rows]].set(part),
+            _judged(posterior, jnp.where(is_objective, *_MARGINS)),
         )
-        found = Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious)
-        found = jax.tree.map(lambda part: jnp.full_like(seen, jnp.inf).at[kept[posterior.near.rows]].set(part), found)
-        return select(posterior.near.data.count >= 3, found._replace(cautious=found.cautious + prices), as_seen), fitted
+        found = select(posterior.near.data.count >= 3, found._replace(cautious=found.cautious + prices), as_seen)
+        shared = jnp.isfinite(misses) & jnp.isfinite(last_misses)
+        is_better = view.wide | (jnp.sum(misses - _CLEARLY * last_misses, axis=0, where=shared) < 0)
+        return jax.tree.map(lambda new, old: jnp.where(is_better[None], new, old), found, last), misses, fitted
 
-    found, fitted = jax.lax.fori_loop(0, 2 * jnp.where(state.warm, 1, _COLD_TURNS), turn, (as_seen, state.model))
+    turns = 2 * jnp.where(state.warm, 1, _COLD_TURNS)
+    found, _, fitted = jax.lax.fori_loop(0, turns, turn, (as_seen, jnp.full_like(seen, jnp.inf), state.model))
     return found, State(fitted, jnp.isfinite(seen[:, 0]).sum() >= 3)
+
+
+def _judged(posterior: LocalPosterior, margins: Array) -> tuple[Estimate, Array]:
+    """For the view's own rows: the estimate, and how far each value lies from its prediction by the others."""
+    gp, data = posterior.regression, posterior.near.data
+    assert isinstance(gp, GPRegression)
+    m, sigma = gp.smoothed(), jax.vmap(posterior.predict)(data.points)[1]
+    means, above, below, cautious = (posterior.values(m + k * sigma) for k in (0, 1, -1, margins))
+    left_out = posterior.values(posterior.targets - gp.evidence.weights / gp.evidence.precisions[:, None])
+    misses = jnp.where(data.mask[:, None], jnp.abs(left_out / 2 - data.values / 2), jnp.inf)
+    return Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious), misses
 
 
 def _model(gp: LocalGP, kind: Kind, dim: int, memory: int) -> LocalGP:

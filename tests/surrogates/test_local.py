@@ -146,13 +146,29 @@ def test_a_point_with_constraints_alone_borrows_the_nearest_objective():
     np.testing.assert_array_equal(near.data.values[np.argmax(near.rows == 5)], [Y[lender, 0], Y[5, 1]])
 
 
+def recommended(x, seen):
+    kind, data = Kind(noisy=True), archive(x, seen[:, None], 64)
+    found, _ = jax.jit(estimate.estimate)(kind, data, estimate.first_state(kind, 2, LocalGP()), LocalGP())
+    return int(found.recommended(kind)), np.asarray(found.means[:, 0])
+
+
+@pytest.mark.parametrize(("ripples", "noise"), [(0, 0.3), (1, 0.02)])
+def test_the_estimate_uses_distant_points_only_where_they_help(ripples, noise):
+    """The reference is a quadratic through all the points of a bowl, or through those in one ripple."""
+    ours, references = [], []
+    for seed in range(20):
+        rng = np.random.default_rng(seed)
+        z = np.vstack([rng.uniform(-0.01, 0.01, (20, 2)), rng.uniform(-0.4, 0.6, (40, 2))])
+        truth = np.sum(10 * z**2 - ripples * np.cos(100 * z), axis=1)
+        seen, terms = truth + noise * rng.normal(size=60), np.c_[np.ones(60), z, z**2, z.prod(axis=1)]
+        rows = slice(20 if ripples else 60)
+        best, means = recommended(z + 0.4, seen)
+        ours.append(means[best] - truth[best])
+        references.append((terms @ np.linalg.lstsq(terms[rows], seen[rows])[0] - truth)[best])
+    assert np.median(np.abs(ours)) < 2 * np.median(np.abs(references))
+
+
 def test_the_estimate_sees_through_noise_outliers_and_failures():
-    kind, estimated = Kind(noisy=True), jax.jit(estimate.estimate)
-
-    def recommended(x, seen):
-        found, _ = estimated(kind, archive(x, seen[:, None], 64), estimate.first_state(kind, 2, LocalGP()), LocalGP())
-        return int(found.recommended(kind)), found.means[:, 0]
-
     for seed in range(5):
         rng = np.random.default_rng(seed)
         x = rng.random((60, 2))
