@@ -78,8 +78,7 @@ def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Esti
     def turn(number: Array, carry: tuple[Estimate, Array, ModelState]) -> tuple[Estimate, Array, ModelState]:
         last, last_misses, fitted = carry
         view = View(archive.points[last.recommended(kind)], jnp.array(True), (number % 2 == 0) | several)
-        # With an error the near view would widen, and be no second opinion.
-        fitted, posterior = model.update(fitted._replace(error=0 * fitted.error), jax.random.key(0), data, view)
+        fitted, posterior = model.update(fitted, jax.random.key(0), data, view)
         found, misses = jax.tree.map(
             lambda part: jnp.full_like(seen, jnp.inf).at[kept[posterior.near.rows]].set(part),
             _judged(posterior, jnp.where(is_objective, *_MARGINS)),

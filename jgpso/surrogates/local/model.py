@@ -86,10 +86,10 @@ class LocalModel(fields.Configurable):
         return ModelState(first, first, metric.plain(dim - axes.count_labels(self.kind)), jnp.ones(()))
 
     def view(self, archive: Data, centre: Point, number: Array, news: int) -> View:
-        """That of the step with this number."""
+        """That of the step with this number. Among a few near points, noise would hide the signal."""
         few = (archive.count < FEW * (len(centre) + 1)) | self.stays_few
         wide_is_due = jnp.floor((number + 1) * self.wide) > jnp.floor(number * self.wide)
-        return View(centre, few, wide_is_due & (few | self.stays_wide), news)
+        return View(centre, few, wide_is_due & (few | self.stays_wide), news, whole=self.kind.noisy)
 
     def update(
         self, state: ModelState, key: PRNGKeyArray, archive: Data, view: View
@@ -98,9 +98,7 @@ class LocalModel(fields.Configurable):
         (self, state, archive, view), dim = fields.without_gradients((self, state, archive, view)), len(view.centre)
         last = select(view.wide, state.wide, state.near)
         shape = self.scaled(select(view.wide, metric.plain(len(state.metric.into)), state.metric), last, dim)
-        narrow: Any = _NEAR * (dim + 1)
-        narrow += self.noise_model.drowning(state.error) * max(self.memory - narrow, 0)
-        size = jnp.where(view.few & ~view.wide & (not view.whole), narrow, self.memory)
+        size = jnp.where(view.few & ~view.wide & (not view.whole), _NEAR * (dim + 1), self.memory)
         fit, posterior = self.refit(
             last, key, around(self.kind, view.centre, shape, archive, self.memory, size, view.wide), view
         )

@@ -10,7 +10,6 @@ from jgpso.surrogates.local.warps import Warp
 
 _FREEDOM = 4  # of Student's t
 _STATED_WIDTH = 0.5  # of the logarithm of a variance that the user has stated
-_CLEAR, _DROWNED = 0.2, 0.5  # leave-one-out errors between which noise comes to hide the signal
 
 
 class Exact(eqx.Module):
@@ -24,10 +23,6 @@ class Exact(eqx.Module):
         return last
 
     def penalty(self, log_noise: Array, warp: Warp, found: Evidence) -> Array | float:
-        return 0.0
-
-    def drowning(self, error: Array) -> Array | float:
-        """From 0 to 1: how much the near view must widen for the signal to stand out."""
         return 0.0
 
 
@@ -52,6 +47,3 @@ class StudentT(Exact):
         variances = (warp.target(warp.anchor + self.stated) - warp.target(warp.anchor)) ** 2 / found.amplitude
         wanted = jax.lax.stop_gradient(jnp.log(jnp.clip(variances[: self.objectives], 1e-12, 10)))
         return ((log_noise - wanted.mean()) / _STATED_WIDTH) ** 2 / 2
-
-    def drowning(self, error: Array) -> Array:
-        return jnp.clip((error - _CLEAR) / (_DROWNED - _CLEAR), 0, 1)
