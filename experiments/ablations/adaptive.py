@@ -58,10 +58,12 @@ PLAIN = {
     "smooth": Group("cec2013-d10", _cec(2, 4, 5), _LATE),
     "separable": Group("cec2013-d10", _cec(11, 14), _LATE),
     "rugged": Group("cec2013-d10", _cec(12, 15, 19), _LATE),
+    "all of CEC2013": Group("cec2013-d10", ["*"], ("the swarm's move", "the warp", "kicks")),
     "rugged, D = 2": Group("cec2013-d2", _cec(12, 15, 19), ("the swarm's move", "restarts")),
     "rugged, D = 30": Group("cec2013-d30", _cec(12, 19), ("the swarm's move",)),
     "32 workers": Group("clock", _cec(4, 19), ("the swarm's move",)),
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
+    "all short runs": Group("few", ["*"], ("the warp", "kicks", "the expected improvement")),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
     "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "the expected improvement", "probes")),
 }
