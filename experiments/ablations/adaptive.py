@@ -61,7 +61,8 @@ PLAIN = {
     "all of CEC2013": Group("cec2013-d10", ["*"], ("the swarm's move", "the warp", "kicks")),
     "rugged, D = 2": Group("cec2013-d2", _cec(12, 15, 19), ("the swarm's move", "restarts")),
     "rugged, D = 30": Group("cec2013-d30", _cec(12, 19), ("the swarm's move",)),
-    "32 workers": Group("clock", _cec(4, 19), ("the swarm's move",)),
+    "smooth, D = 20": Group("bbob-d20", ["*f8", "*f10", "*f14"], ("the swarm's move", "kicks")),
+    "32 workers": Group("clock", _cec(4, 19), ("the swarm's move", "kicks")),
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
     "all short runs": Group("few", ["*"], ("the warp", "kicks", "the expected improvement")),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
@@ -76,6 +77,7 @@ OTHER_KINDS = {
     "designs": Group("designs", ["coil-spring", "series-system"], (*_SHARED, "diving")),
     "conditions": Group("conditions", ["tree"], _SHARED),
     "100 variables": Group("many", ["path-d100"], ("the warp", "the wide view", "probes", "the jump")),
+    "200 variables": Group("many", ["arm-d200"], ("the jump",)),
     "least squares": Group("fits", ["ringing*", "cycles*", "chirp*"], ("restarts",)),
 }
 
