@@ -41,6 +41,7 @@ _LATE = (
     "scouts",
 )
 _EARLY = ("the separable term", "the scales", "the wide view", "the thorough fit", "the expected improvement", "probes")
+_MANY_MINIMA = ("goldstein*", "ackley*", "levy*", "styblinski*", "hartmann*", "svr-tuning")
 _SHARED = ("the swarm's move", "the warp", "the wide view", "kicks", "probes", "the jump")
 
 
@@ -64,6 +65,7 @@ PLAIN = {
     "smooth, D = 20": Group("bbob-d20", ["*f8", "*f10", "*f14"], ("the swarm's move", "kicks")),
     "32 workers": Group("clock", _cec(4, 19), ("the swarm's move", "kicks")),
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
+    "short runs, many minima": Group("few", list(_MANY_MINIMA), ("the expected improvement",)),
     "all short runs": Group("few", ["*"], ("the warp", "kicks", "the expected improvement")),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
     "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "the expected improvement", "probes")),
@@ -75,6 +77,7 @@ OTHER_KINDS = {
     "objectives": Group("objectives", ["dtlz2-d5-m3", "crash*", "surfaces-b*"], _SHARED),
     "tables": Group("tables", ["svr-diabetes", "network-diabetes"], (*_SHARED, "diving")),
     "designs": Group("designs", ["coil-spring", "series-system"], (*_SHARED, "diving")),
+    "all designs": Group("designs", ["*"], ("diving",)),
     "conditions": Group("conditions", ["tree"], _SHARED),
     "100 variables": Group("many", ["path-d100"], ("the warp", "the wide view", "probes", "the jump")),
     "200 variables": Group("many", ["arm-d200"], ("the jump",)),
