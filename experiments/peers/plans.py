@@ -54,7 +54,7 @@ PLANS = {
         "32 workers on a simulated clock",
         {"Optuna TPE, 32 workers": 1, "DYCORS, 32 workers": 1},
         (ASYNCHRONOUS, SERIAL),
-        seeds=5,
+        seeds=10,
     ),
     "tables": Plan("Tables of results", {"Optuna TPE": 20, "random search": 20, "Optuna GP": _table_seeds}, (SERIAL,)),
     "designs": Plan("Engineering designs", {"COBYLA": 5, "Optuna TPE": 3, "Optuna GP": 1}, (SERIAL,)),
