@@ -95,7 +95,10 @@ def test_a_module_in_a_result_comes_back_whole(entries):
 
 
 def made(source):
-    exec(source, names := {"__name__": "jgpso.problems.classic", "jnp": jnp, "np": np, "jax": jax})
+    names = {"__name__": "jgpso.problems.classic", "jnp": jnp, "np": np, "jax": jax}
+    names["KEYS"] = [jax.random.split(jax.random.key(seed), 1000) for seed in (0, 1)]
+    names["DATA"] = [jnp.full(1000, value, "float32") for value in (1, 2)]
+    exec(source, names)
     return names["f"]
 
 
@@ -106,6 +109,8 @@ def made(source):
         ("a", "b"),
         ("a * (1 + 2**-23)", "a * (1 + 2**-22)"),
         ("(a * (np.arange(10**5) == 50_000)).argmax()", "(a * (np.arange(10**5) == 50_001)).argmax()"),
+        tuple(f"jax.random.key_data(KEYS[{n}][a.astype('int32')])" for n in (0, 1)),
+        tuple(f"jax.lax.cond(a > 0, lambda: (a * DATA[{n}]).sum(), lambda: a)" for n in (0, 1)),
         ("jnp.asarray(1.0)", "jnp.float32(1.0)"),
         ("jnp.zeros(2, 'uint32')", "jax.random.wrap_key_data(jnp.zeros(2, 'uint32'))"),
         ("(a, 'left')", "(a, 'right')"),
@@ -216,7 +221,8 @@ def test_the_collector_is_left_as_it_was_whichever_trace_ends_first():
 
 
 def test_an_option_that_xla_has_dropped_is_left_out():
-    assert options.known({"xla_no_such_option": 1} | options.wanted(True)) == options.wanted(True)
+    level = {"xla_backend_optimization_level": 0}
+    assert options.known({"xla_no_such_option": 1} | level) == level
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")

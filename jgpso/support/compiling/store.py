@@ -20,6 +20,7 @@ from typing import Any
 
 import jax
 import jaxlib
+import numpy as np
 from jax.experimental import serialize_executable
 from jax.stages import Compiled, Lowered
 
@@ -43,11 +44,18 @@ def compiled(lowered: Lowered, text: str, signature: Any, options: dict[str, Any
     if _jax_has_a_cache() or _CALLS_PYTHON.search(text) or (place := folder.find()) is None:
         return lowered.compile(known(options))
     devices = [device.id for device in getattr(lowered._lowering, "_device_list", None) or ()]
-    entry = place / _digest(text, (signature, devices, options))
+    entry = place / _digest(text, (signature, devices, options, _constants(lowered)))
     if (program := _load(entry, lowered)) is None:
         _save(entry, program := lowered.compile(known(options)))
         folder.trim(place)
     return program
+
+
+def _constants(lowered: Lowered) -> list[str]:
+    """Digests of the large arrays that a function closes over. Newer JAX leaves them out of the text."""
+    arrays = lowered._lowering.const_args
+    plain = (jax.random.key_data(a) if jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key) else a for a in arrays)
+    return [hashlib.sha256(np.asarray(array).tobytes()).hexdigest() for array in plain]
 
 
 def _jax_has_a_cache() -> bool:
