@@ -1,8 +1,10 @@
 """`jit` for our own entry points: with our compiler options, stored between processes, and bounded in memory."""
 
 import collections
+import contextlib
 import dataclasses
 import itertools
+import sys
 import threading
 import weakref
 from collections.abc import Callable
@@ -93,6 +95,13 @@ def _make_room(in_use: _Shelf) -> None:
             shapes[call.function] += 1
             if shapes[call.function] > MOST_SHAPES or (lines := lines + variant.lines) > MOST_LINES:
                 del shelf.variants[call]
+                _let_jax_forget()
+
+
+def _let_jax_forget() -> None:
+    """Under `keep_unused`, a weak cache of JAX 0.12 holds its own keys, and through them every program's code."""
+    with contextlib.suppress(AttributeError, KeyError):
+        sys.modules["jax._src.interpreters.pxla"]._dce_jaxpr.cache_clear()
 
 
 def _on_cpu(probe: Any) -> bool:
