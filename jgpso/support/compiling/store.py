@@ -53,7 +53,7 @@ def compiled(lowered: Lowered, text: str, signature: Any, options: dict[str, Any
 
 def _constants(lowered: Lowered) -> list[str]:
     """Digests of the large arrays that a function closes over. Newer JAX leaves them out of the text."""
-    arrays = lowered._lowering.const_args
+    arrays: list[Any] = lowered._lowering.const_args
     plain = (jax.random.key_data(a) if jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key) else a for a in arrays)
     return [hashlib.sha256(np.asarray(array).tobytes()).hexdigest() for array in plain]
 
