@@ -6,13 +6,16 @@ ABLATIONS := phi_h move memory_rule particles fit
 # Python compiles a module when it is first imported, which is minutes quicker than compiling all that is installed.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs paper parts ablations islands manual peers bench
+.PHONY: run test test-slow lint docs paper parts ablations islands manual peers bench
 
 run: $(VENV)/has-core
 	$(BIN)/jgpso run
 
 test: $(VENV)/has-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadfile -m "not slow"
+
+test-slow: $(VENV)/has-dev
+	$(BIN)/pytest -n 2 --dist loadfile -m slow
 
 lint: $(VENV)/has-dev
 	$(BIN)/ruff check .
