@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import jinja2
+import numpy as np
 
 import jgpso
 from jgpso.explanation import drawing, effects, wording
@@ -50,6 +51,7 @@ def rendered(findings: Findings, notes: list[str]) -> str:
         variables=variables[:_FIRST_VARIABLES],
         more_variables=variables[_FIRST_VARIABLES:],
         is_ranked=is_ranked,
+        has_deviations=subject.is_noisy or np.greater(result.get("x_sd", 0), 0).any(),
         sections=sections,
         unexplained=others[_MOST_OUTPUTS - 1 :],
         columns=columns,
