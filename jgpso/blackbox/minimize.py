@@ -22,7 +22,7 @@ from jgpso.blackbox.engine.stopping import Stopping
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage import journal
-from jgpso.blackbox.storage.known import paths
+from jgpso.blackbox.storage.known import paths, specification
 from jgpso.blackbox.workers import evaluation, objective
 from jgpso.blackbox.workers.sending import Call
 from jgpso.support import checks
@@ -41,6 +41,7 @@ def minimize(
     known: Any = None,
     defaults: Mapping[str, Any] | None = None,
     residuals: bool = False,
+    absolute_sigma: bool = False,
     objectives: Any = 1,
     outcome_constraints: Any = 0,
     constraints: Any = (),
@@ -77,6 +78,8 @@ def minimize(
         residuals: True if f returns the model less the data, as an array of any shape. Their sum of squares is
             minimised, in far fewer calls than if f returned it. Not with `objectives`, `outcome_constraints` or
             `noise`.
+        absolute_sigma: True if each residual is divided by its datum's known standard deviation. `covariance` is then
+            not rescaled by the residuals' scatter, as in `scipy.optimize.curve_fit`.
         objectives: How many f returns, or a dict that gives "min" or "max" for each name.
         outcome_constraints: How many f returns, each met at or below 0, or a dict of `(low, high)` for each name.
         constraints: Cheap functions of the vector, in SciPy's forms. f is never called where one is broken.
@@ -112,7 +115,8 @@ def minimize(
         - residuals, covariance, x_sd: With `residuals`, those at `x`, and the covariance and standard deviations of `x`
           as `scipy.optimize.curve_fit` gives them. They cost no further calls, and are NaN for a variable that is
           discrete, on a bound, or not determined by the data or the evaluations.
-        - bounds, labels, objectives, outcome_constraints: The problem as it was read.
+        - known: With `known`, the `xs`, `funs`, `outcomes` and `feasible` of those points.
+        - bounds, labels, objectives, outcome_constraints, absolute_sigma: The problem as it was read.
 
         An exception that ends the run has the result so far as its attribute `jgpso_result`.
 
@@ -148,7 +152,7 @@ def run(
         raise TypeError(f"f must be callable; got {f!r}")
     skip = checks.one_of("on_error", keywords["on_error"], ("raise", "skip")) == "skip"
     _check_apart(*picked("known", "checkpoint"))
-    spec = Specification(bounds, *picked("objectives", "outcome_constraints", "constraints", "noise", "residuals"))
+    spec = specification({"bounds": bounds} | keywords)
     campaign = Campaign(spec, budget, seed, *picked("algorithm", "x0", "known", "spread", "defaults"))
     stopping = Stopping(campaign, began, *picked("target", "callback", "max_time", "patience"))
     call_at = functools.partial(_call_at, f, keywords["args"], spec, skip)
@@ -157,7 +161,9 @@ def run(
     with contextlib.ExitStack() as stack:
         evaluate, log = stack.enter_context(evaluation.opened(call_at, *parallel)), None
         if checkpoint is not None:
-            log = stack.enter_context(journal.opened(checkpoint, spec.space, spec.outputs, spec.noise))
+            log = stack.enter_context(
+                journal.opened(checkpoint, spec.space, spec.outputs, spec.noise, spec.absolute_sigma)
+            )
         held = 0 if log is None else len(log.held.xs)
         show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
         skips = skip or keywords["timeout"] is not None

@@ -21,7 +21,7 @@ from jgpso.blackbox.space.variables import Label, from_description
 from jgpso.support import checks
 from jgpso.support.warning import warn
 
-PICKLE_VERSION = 3
+PICKLE_VERSION = 4
 
 _COARSEST_ROUNDING = 0.5  # of each range
 
@@ -49,6 +49,8 @@ class Optimizer:
             folder or a CSV file, or a list of paths and tables. They guide the search and cost no budget.
         defaults: By name, the value that a variable had in the rows of `known` that lack it.
         residuals: True if each point's value is an array of residuals, whose sum of squares is minimised.
+        absolute_sigma: True if each residual is divided by its datum's known standard deviation. `covariance` is then
+            not rescaled by the residuals' scatter.
         objectives: How many a point has, or a dict that gives "min" or "max" for each name.
         outcome_constraints: How many follow them, each met at or below 0, or a dict of `(low, high)` for each name.
         constraints: Cheap functions of the vector, in SciPy's forms. No point that breaks one is asked for.
@@ -75,12 +77,15 @@ class Optimizer:
         known: Any = None,
         defaults: Mapping[str, Any] | None = None,
         residuals: bool = False,
+        absolute_sigma: bool = False,
         objectives: Any = 1,
         outcome_constraints: Any = 0,
         constraints: Any = (),
         noise: bool | float = False,
     ) -> None:
-        self._spec = Specification(bounds, objectives, outcome_constraints, constraints, noise, residuals)
+        self._spec = Specification(
+            bounds, objectives, outcome_constraints, constraints, noise, residuals, absolute_sigma
+        )
         self._campaign = Campaign(self._spec, budget, seed, algorithm, x0, known, spread, defaults)
         self._algorithm = algorithm
         self._calls: list[_Call] = []
@@ -138,10 +143,11 @@ class Optimizer:
         state = {"variables": spec.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
         plain = spec.space.plain and spec.outputs.plain and spec.noise is False and not spec.constraints
         newer = {"spread": campaign.spread, "residuals": spec.outputs.residuals}
-        version = max(spec.space.version, 3 if any(newer.values()) else 2)
+        version = max(spec.space.version, 4 if spec.absolute_sigma else 3 if any(newer.values()) else 2)
         if plain and version < 3 and not self._has_streamed(self._calls):
             return {"version": 1, "arguments": arguments, **state}
         arguments |= spec.outputs.arguments | {"noise": spec.noise} | (newer if version > 2 else {})
+        arguments |= {"absolute_sigma": spec.absolute_sigma} if version > 3 else {}
         added = {"constraints": spec.constraints.stored(), "awaited": campaign.awaited()}
         return {"version": version, "arguments": arguments, **state, **added}
 

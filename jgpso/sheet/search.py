@@ -1,6 +1,5 @@
 """A search rebuilt from a sheet's rows, whose order says nothing."""
 
-import collections
 from typing import Any
 
 import numpy as np
@@ -32,11 +31,11 @@ class Search:
         self._campaign = Campaign(
             spec, budget, problem.get("seed", 0), problem.get("algorithm", table.DEFAULT), **start
         )
-        self._awaited = awaited[_by_point(awaited)]
+        self._awaited = awaited[_in_order(awaited)]
 
     def proposals(self) -> np.ndarray:
         """Fewer than were wanted only at the end of the budget, or of a small space."""
-        self._hear(self._done.only(_by_point(self._done.xs)))
+        self._hear(self._done.only(_in_order(np.hstack([self._done.xs, self._done.values]))))
         campaign, first, attempts = self._campaign, len(self._taken), _ATTEMPTS
         campaign.expect(self._awaited)
         while (lacking := first + self._count - len(self._taken)) and len(xs := campaign.more(1)):
@@ -53,19 +52,8 @@ class Search:
         return self._campaign.result("" if self._has_budget else f"{len(self._done.xs)} evaluations are done.")
 
     def _hear(self, done: Evaluations) -> None:
-        """Under noise, a budget's last rows repeat the recommended point. That is the one with the most rows."""
-        campaign = self._campaign
-        repeats = len(done.xs) - (campaign.budget - campaign.repeats) if campaign.repeats else 0
-        copies = collections.defaultdict(list)
-        for row, x in enumerate(done.xs):
-            copies[x.tobytes()].append(row)
-        if repeats > 0 and len(most := max(copies.values(), key=len)) > 1:
-            last = most[1:][-repeats:]
-            rest = np.delete(np.arange(len(done.xs)), last)
-            split = len(done.xs) - repeats
-            campaign.resume(done.only([*rest[:split], *last, *rest[split:]]))
-        else:
-            campaign.tell(done, [None] * len(done.xs))
+        """Nothing tells jgpso's repeats from a person's replicates, so under noise all are data for the model."""
+        self._campaign.tell(done, [None] * len(done.xs))
 
     def _is_there(self, x: np.ndarray) -> bool:
         """The first sample goes on from the number of rows. After one is deleted, it comes to a rounded one again."""
@@ -101,6 +89,6 @@ def _horizon(rows: int) -> int:
     return horizon
 
 
-def _by_point(xs: np.ndarray) -> list[int]:
-    """An order that sorting the sheet does not change. Rows of one point keep theirs."""
-    return sorted(range(len(xs)), key=lambda row: xs[row].tobytes())
+def _in_order(rows: np.ndarray) -> list[int]:
+    """An order that sorting the sheet does not change."""
+    return sorted(range(len(rows)), key=lambda row: rows[row].tobytes())

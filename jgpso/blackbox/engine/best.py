@@ -57,7 +57,7 @@ class Estimator:
         """A `warm` estimate is quicker, but depends on the warm ones before it."""
         spec, objectives = self._spec, self._spec.outputs.objectives
         usable = candidates.only(candidates.breach == 0)
-        if not np.isfinite(usable.values).all(axis=1).any():
+        if spec.outputs.failed(usable.values).all():
             return as_seen(spec, candidates)
         capacity = next((size for size in _CAPACITIES if size >= max(self._most, len(usable.xs))), _CAPACITIES[-1])
         with scope():
@@ -75,7 +75,7 @@ class Estimator:
         self._fit = fit if warm else self._fit
         rows = [int(recommended)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
         violations = means[rows, objectives:].max(axis=1, initial=0)
-        if np.isfinite(usable.values).all(axis=1).sum() < _FEWEST_FOR_A_MODEL:
+        if np.sum(~spec.outputs.failed(usable.values)) < _FEWEST_FOR_A_MODEL:
             deviations = np.full_like(deviations, spec.stated_noise or np.inf)
         found = _best(usable.xs[rows], means[rows, :objectives], deviations[rows, :objectives], violations)
         return found if len(found.xs) else as_seen(spec, candidates)

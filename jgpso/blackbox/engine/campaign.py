@@ -9,6 +9,7 @@ from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm
 from jgpso.algorithms.names import resolve
 from jgpso.blackbox.engine import best, results
+from jgpso.blackbox.engine.contradictions import Contradictions
 from jgpso.blackbox.engine.ledger import Ledger
 from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.engine.novelty import Novelty
@@ -52,8 +53,9 @@ class Campaign:
         self._proposer = Proposer(search, spec)
         self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
         self.check(self.known, "known")
-        guides = self.known.only(spec.can_guide(self.known))
+        guides = self._known_guides = self.known.only(spec.can_guide(self.known))
         warn_of_misfits(spec, self.known, "known")
+        self._contradictions = Contradictions(spec, self.known)
         if search.hears_residuals:
             guides = self._without_bare_sums(guides)
 
@@ -140,6 +142,7 @@ class Campaign:
         self.check(told, "values")
         taken = [self.ledger.expect(x, Origin()) if row is None else row for x, row in zip(told.xs, rows, strict=True)]
         self._hear(told, [self.ledger.answer(row, told.only(slice(i, i + 1))) for i, row in enumerate(taken)])
+        self._contradictions.check_repeats(told)
         return taken
 
     def resume(self, told: Evaluations) -> list[int]:
@@ -192,6 +195,8 @@ class Campaign:
             sentences += results.noise_remarks(spec, chosen, told, self._repeats)
         if self._noisy and self._repeats.given_up and result.success:
             sentences.append("No point was ready to be repeated, so fun and fun_sd come from the model.")
+        if len(self._known_guides.xs):
+            result.update(known=results.of_known(spec, self._known_guides))
         if spec.outputs.residuals:
             result.update(results.of_a_fit(spec, chosen, self.known.then(told), deviations))
         result.message = " ".join(filter(None, sentences))
@@ -214,7 +219,7 @@ class Campaign:
         return self._novelty.exhausted and not self._noisy
 
     def _hear(self, told: Evaluations, origins: list[Origin], are_new: bool = True) -> None:
-        for x, values in zip(told.xs, told.values, strict=True):
+        for x, values in zip(told.xs, self.spec.outputs.judged(told.values), strict=True):
             self._novelty.add(x)
             if self.spec.noise:
                 self._repeats.hear(x, values, counted=are_new)

@@ -5,6 +5,7 @@ estimated error could not change it much, and is NaN otherwise.
 """
 
 import contextlib
+import functools
 
 import numpy as np
 
@@ -25,26 +26,32 @@ def covariance(spec: Specification, x: np.ndarray, residuals: np.ndarray, others
     """In the user's units. `others` all have residuals, and lie in or near the cube."""
     space, cube = spec.space, spec.region.cube
     matrix, is_real = np.full((len(x), len(x)), np.nan), cube.is_free & ~cube.is_discrete & ~np.isnan(x)
-    freedom = residuals.size - np.sum(cube.is_free & ~np.isnan(x))
+    freedom = _count_of_data(residuals, others) - np.sum(cube.is_free & ~np.isnan(x))
     is_held = ~is_real & ~(space.is_free & ~cube.is_free)  # a variable that an equality settles moves with the others
     others = others.only((space.filled(others.xs) == space.filled(x))[:, is_held].all(axis=1))
     steps = (cube.shares(space.filled(others.xs)) - cube.shares(x))[:, is_real]
     rows = _nearby(steps)
     is_real[is_real] = (is_varied := steps[rows].any(axis=0))
-    if freedom < 1 or not is_real.any() or len(rows) < is_real.sum() + _SPARE:
+    if (freedom < 1 and not spec.absolute_sigma) or not is_real.any() or len(rows) < is_real.sum() + _SPARE:
         return matrix
 
     with one_blas_thread(), np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
-        at_x, changes = _reduced(residuals, others.residuals[rows])
+        at_x, changes, unit = _reduced(residuals, others.residuals[rows])
+        scatter = 1 / unit if spec.absolute_sigma else np.linalg.norm(at_x) / np.sqrt(freedom)
         found, is_inside = slopes(steps[rows][:, is_varied], changes), _is_inside(spec, x, is_real)
-        root, is_sure = _root(found, at_x, freedom, is_inside)
+        root, is_sure = _root(found, at_x, scatter, is_inside)
         if not is_sure[is_inside].all() and is_inside.any() and not is_inside.all():
-            root[is_inside], is_sure[is_inside] = _held(found, at_x, freedom, is_inside, root.shape[1])
+            root[is_inside], is_sure[is_inside] = _held(found, at_x, scatter, is_inside, root.shape[1])
         moves = _moves(spec, x, is_real)
         is_known = moves.any(axis=1) & ~moves[:, ~(is_sure & is_inside)].any(axis=1)
         in_units = moves[is_known] @ root
         matrix[np.ix_(is_known, is_known)] = in_units @ in_units.T
     return matrix
+
+
+def _count_of_data(residuals: np.ndarray, others: Evaluations) -> int:
+    """A residual that is 0 at every point has the weight 0, or is masked."""
+    return int(functools.reduce(np.logical_or, map(np.ravel, others.residuals), residuals.ravel() != 0).sum())
 
 
 def _nearby(steps: np.ndarray) -> np.ndarray:
@@ -57,13 +64,13 @@ def _nearby(steps: np.ndarray) -> np.ndarray:
     return rows[np.sort(np.argsort(place_in_decade, kind="stable")[: _MOST + 3 * dim])]
 
 
-def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The residuals and their changes in an orthonormal basis, so that their number no longer matters."""
+def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """The residuals and their changes in an orthonormal basis, where their number does not matter, and their unit."""
     rows = np.array([*(other.ravel() for other in others), residuals.ravel()])
     rows[:-1] -= rows[-1]
     rows = np.asarray(np.linalg.qr(rows.T, mode="r")).T
-    rows /= np.abs(rows).max() or 1  # the covariance does not depend on their scale
-    return rows[-1], rows[:-1]
+    unit = np.abs(rows).max() or 1
+    return rows[-1] / unit, rows[:-1] / unit, unit
 
 
 def _is_inside(spec: Specification, x: np.ndarray, is_real: np.ndarray) -> np.ndarray:
@@ -79,18 +86,18 @@ def _is_inside(spec: Specification, x: np.ndarray, is_real: np.ndarray) -> np.nd
 
 
 def _held(
-    found: Slopes, at_x: np.ndarray, freedom: int, is_inside: np.ndarray, width: int
+    found: Slopes, at_x: np.ndarray, scatter: float, is_inside: np.ndarray, width: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """As `_root`, if the other axes are held fixed: a search that runs along a bound learns little across it."""
     order = np.argsort(is_inside, kind="stable")
     rotation, triangle = np.linalg.qr(found.steps[:, order])
     held = np.sum(~is_inside)
     along = Slopes(triangle[held:, held:], (rotation.T @ found.changes)[held:], found.errors)
-    root, is_sure = _root(along, at_x, freedom, is_inside[is_inside])
+    root, is_sure = _root(along, at_x, scatter, is_inside[is_inside])
     return np.pad(root, ((0, 0), (0, width - root.shape[1]))), is_sure
 
 
-def _root(found: Slopes, at_x: np.ndarray, freedom: int, is_inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _root(found: Slopes, at_x: np.ndarray, scatter: float, is_inside: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A square root of the covariance in the cube, and on which axes it can be trusted."""
     turn, sizes, effects = np.linalg.svd(found.changes, full_matrices=False)
     directions = found.steps.T @ turn  # a step along each column changes the residuals by its size and effect
@@ -98,7 +105,6 @@ def _root(found: Slopes, at_x: np.ndarray, freedom: int, is_inside: np.ndarray) 
     shares = found.errors @ effects.T
     blur = np.sum((found.errors - shares @ effects) ** 2) + np.cumsum(np.sum(shares**2, axis=0)[::-1])[::-1]
     clear = int(np.cumprod(sizes > _CLEAR * np.sqrt(blur) + 1e-13 * sizes[0]).sum())
-    scatter = np.linalg.norm(at_x) / np.sqrt(freedom)
     root = directions[:, :clear] / sizes[:clear]
     lengths, errors = np.linalg.norm(root, axis=1), np.linalg.norm(shares[:, :clear] @ root.T, axis=0)
     is_sure = errors * np.linalg.norm(root / sizes[:clear], axis=1) < _DOUBT * lengths**2

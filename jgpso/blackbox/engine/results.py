@@ -59,6 +59,16 @@ def _status(best: Best, count: int) -> dict[str, Any]:
     return {"success": not status, "status": status, "message": message}
 
 
+def of_known(spec: Specification, known: Evaluations) -> OptimizeResult:
+    """With the fields that the run's own evaluations have. One that only guides is not `feasible`."""
+    seen, feasible = known.values[:, : spec.outputs.objectives], spec.scores(known)[:, -1] == 0
+    xs = spec.space.blanked(known.xs)
+    fields = OptimizeResult(xs=xs, funs=seen[:, 0] if seen.shape[1] == 1 else seen, feasible=feasible)
+    if spec.outputs.limits:
+        fields.update(outcomes=spec.outputs.outcomes(known.values))
+    return fields
+
+
 def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviations: bool) -> dict[str, Any]:
     """The residuals at the best point, and unless they are not worth their time, the parameters' deviations."""
     usable = candidates.only(candidates.has_residuals)
@@ -69,12 +79,12 @@ def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviation
         if len(at_best):
             matrix = covariance(spec, best.xs[0], at_best[0], usable.only(spec.can_guide(usable)))
         fields |= {"covariance": matrix, "x_sd": np.sqrt(np.diag(matrix))}
-    return fields
+    return fields | ({"absolute_sigma": True} if spec.absolute_sigma else {})
 
 
 def noise_remarks(spec: Specification, best: Best, told: Evaluations, repeats: Repeats) -> list[str]:
     """What `fun` and `fun_sd` do not show."""
-    remarks, failed = [], ~np.isfinite(told.values).all(axis=1)
+    remarks, failed = [], spec.outputs.failed(told.values)
     if failed.any() and len(best.xs):
         at_x = np.any([_are_at(told.xs, x) for x in best.xs], axis=0)
         there = f", and {(failed & at_x).sum()} of the {at_x.sum()} at x" if (failed & at_x).any() else ""

@@ -46,6 +46,7 @@ class Outputs:
         self.objectives, self.constraints = len(self.directions), len(sides)
         objective_sides = [(column, sign, 0.0) for column, sign in enumerate(self.signs)]
         self._columns, self._signs, self._offsets = map(np.array, zip(*objective_sides, *sides, strict=True))
+        self._is_judged = np.isin(np.arange(len(self.names)), self._columns)
 
     @property
     def plain(self) -> bool:
@@ -65,6 +66,14 @@ class Outputs:
             raise ValueError(f"outputs must list the objectives and then the constraints; got {descriptions}")
         return outputs
 
+    def judged(self, rows: np.ndarray) -> np.ndarray:
+        """With 0 for the outputs that are only recorded, since they have no limit."""
+        return np.where(self._is_judged, rows, 0)
+
+    def failed(self, rows: np.ndarray) -> np.ndarray:
+        """Whether each row lacks a finite value for an objective, or for an output with a limit."""
+        return ~np.isfinite(self.judged(rows)).all(axis=-1)
+
     def standard(self, rows: np.ndarray) -> np.ndarray:
         """The objectives to minimise, then the constraints.
 
@@ -73,7 +82,7 @@ class Outputs:
         given = rows[:, self._columns]
         with np.errstate(over="ignore"):
             values = np.nan_to_num(self._signs * (given - self._offsets))
-        values[~np.isfinite(rows).all(axis=1), : self.objectives] = np.inf
+        values[self.failed(rows), : self.objectives] = np.inf
         values[~np.isfinite(given[:, self.objectives :]).all(axis=1)] = np.inf
         return values
 

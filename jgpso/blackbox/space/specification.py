@@ -28,6 +28,7 @@ class Specification:
         constraints: Any = (),
         noise: Any = False,
         residuals: Any = False,
+        absolute_sigma: Any = False,
     ) -> None:
         self.space, self.outputs = Space(bounds), Outputs(objectives, outcome_constraints, residuals)
         self.headings = tables.apart(self.outputs.names, self.space.columns)  # of the outputs, in a table
@@ -39,6 +40,9 @@ class Specification:
                 f"residuals=True cannot be combined with noise={noise!r}, which is for an f that answers differently "
                 "each time. Noise in the data needs no keyword"
             )
+        self.absolute_sigma = checks.flag("absolute_sigma", absolute_sigma)
+        if self.absolute_sigma and not self.outputs.residuals:
+            raise ValueError("absolute_sigma=True is for the covariance of a fit, so it needs residuals=True")
         self.constraints = Constraints(self.space, constraints)
         self.region = Region(self.space, self.constraints)
         self._handed_on = min(self.region.count, MAX_CONSTRAINTS - self.outputs.constraints)

@@ -57,14 +57,14 @@ class _Lines(NamedTuple):
 class Journal:
     """`held` is what the file had when it was opened. New lines follow its own order and encoding."""
 
-    def __init__(self, file: Any, source: str, space: Space, outputs: Outputs, noise: bool | float = False) -> None:
-        self._file, self._noise = file, noise
+    def __init__(self, file: Any, source: str, space: Space, outputs: Outputs, settings: dict[str, Any]) -> None:
+        self._file, self._settings = file, settings
         file.seek(0)
         held = records.parse(file.read(), source)
-        header = held.header or _header(space, outputs, noise)
+        header = held.header or _header(space, outputs, settings)
         self._lines = _Lines(space, outputs, *layout(header, source))
         self._encoding, self._line_end = held.encoding, held.line_end
-        self._recorded_noise = held.noise if held.header else noise
+        self._recorded = held.settings if held.header else settings
         self.held = evaluations(held, source, space, outputs)
         # Only now is the file known to be ours to change.
         if (torn := file.tell() - held.intact) > 0:
@@ -77,9 +77,9 @@ class Journal:
 
     def append(self, new: Evaluations) -> None:
         for row in range(len(new.xs)):
-            changed = {} if typed(self._noise) == typed(self._recorded_noise) else {"noise": self._noise}
+            changed = {name: now for name, now in self._settings.items() if typed(now) != typed(self._recorded[name])}
             self._write(self._lines.of(new.only(row), changed))
-            self._recorded_noise = self._noise
+            self._recorded = self._settings
 
     def _write(self, line: str) -> None:
         content, end = (line + self._line_end).encode(self._encoding), self._file.seek(0, os.SEEK_END)
@@ -94,7 +94,9 @@ class Journal:
 
 
 @contextlib.contextmanager
-def opened(checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float = False) -> Iterator[Journal]:
+def opened(
+    checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float = False, absolute_sigma: bool = False
+) -> Iterator[Journal]:
     if not isinstance(checkpoint, str | os.PathLike):
         raise TypeError(f"checkpoint must be a path; got {checkpoint!r}")
     path = Path(checkpoint).expanduser()
@@ -104,14 +106,14 @@ def opened(checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float 
             file = stack.enter_context(exclusive(path, f"checkpoint {path} is in use by another run"))
         except OSError as error:
             raise ValueError(f"checkpoint {path} cannot be written: {error.strerror}") from error
-        yield Journal(file, f"checkpoint {path}", space, outputs, noise)
+        yield Journal(file, f"checkpoint {path}", space, outputs, {"noise": noise, "absolute_sigma": absolute_sigma})
 
 
 def save(path: Path, space: Space, outputs: Outputs, given: Evaluations) -> None:
     """A journal of these evaluations, whole or not at all."""
     lines = _Lines(space, outputs, space, outputs)
     with atomic(path) as file:
-        file.write(f"{json.dumps(_header(space, outputs, False))}\n".encode())
+        file.write(f"{json.dumps(_header(space, outputs, {}))}\n".encode())
         for row in range(len(given.xs)):
             file.write(f"{lines.of(given.only(row), {})}\n".encode())
 
@@ -120,8 +122,8 @@ def remove(path: Path, rows: Collection[int]) -> None:
     """Write the journal again without these of its records, whole or not at all. No run may have it open."""
     held, removed, size = records.read(path), set(rows), path.stat().st_size
     entries = [held.header, *(record.entry for row, record in enumerate(held.records) if row not in removed)]
-    if any("noise" in held.records[row].entry for row in removed):
-        entries[-1] = (entries[-1] or {}) | {"noise": held.noise}
+    lost = {name: now for name, now in held.settings.items() if any(name in held.records[r].entry for r in removed)}
+    entries[-1] = (entries[-1] or {}) | lost
     with atomic(path) as file:
         for entry in filter(None, entries):
             file.write((json.dumps(entry) + held.line_end).encode(held.encoding))
@@ -197,13 +199,13 @@ def _residuals(record: records.Record, source: str) -> np.ndarray | None:
     return residuals
 
 
-def _header(space: Space, outputs: Outputs, noise: bool | float) -> dict[str, Any]:
+def _header(space: Space, outputs: Outputs, settings: dict[str, Any]) -> dict[str, Any]:
     """The oldest version that can say it all, so that earlier releases read those journals too."""
     version = max(space.version, 3 if outputs.residuals else 1 if outputs.plain else 2)
     header = {"format": records.FORMAT, "version": version, "variables": space.described()}
     header |= {"outputs": outputs.described()} if version > 1 else {}
     header |= {"residuals": True} if outputs.residuals else {}
-    return header if noise is False else header | {"noise": noise}
+    return header | {name: value for name, value in settings.items() if value is not False}
 
 
 def _check_same_problem(source: str, its_space: Space, its_outputs: Outputs, space: Space, outputs: Outputs) -> None:

@@ -21,6 +21,8 @@ _WITH_HOLES = re.compile(r'(\{"x": [^\0\r\n]*"residuals": ")?[A-Za-z0-9+/=\0]*+(
 _BLOCK = "\0" * 512
 _NOT_FINITE = ("nan", "inf", "-inf")  # JSON has no numbers for these
 _decode_at = json.JSONDecoder().raw_decode
+# Keywords that do not change what a value means, so a resumed run may have others. Each is false unless it is stated.
+SETTINGS = "noise", "absolute_sigma"
 
 
 class Record(NamedTuple):
@@ -40,10 +42,14 @@ class Held(NamedTuple):
     open_line: bool  # whether the intact part lacks its last line end
 
     @property
-    def noise(self) -> bool | float:
-        """As the run that wrote the last evaluation had it."""
+    def settings(self) -> dict[str, Any]:
+        """As the run that wrote the last evaluation had them."""
         entries = [self.header or {}, *(record.entry for record in self.records)]
-        return next((entry["noise"] for entry in reversed(entries) if "noise" in entry), False)
+        return {name: next((entry[name] for entry in reversed(entries) if name in entry), False) for name in SETTINGS}
+
+    @property
+    def noise(self) -> bool | float:
+        return self.settings["noise"]
 
 
 def file_at(path: Path) -> Path:
@@ -135,7 +141,7 @@ def _header(entry: Any, text: str, source: str) -> dict[str, Any]:
         foreign = f"is not a jgpso journal, which starts with {_OPENING} and has one JSON object to a line"
         what = "has a damaged first line" if text.startswith(_OPENING) else foreign
         raise ValueError(f"{source} {what}; it was left as it is")
-    if type(entry.get("version")) not in (int, float) or entry["version"] % 1 or not _has_sound_noise(entry):
+    if type(entry.get("version")) not in (int, float) or entry["version"] % 1 or not _is_sound(entry):
         raise ValueError(f"{source} has a damaged first line; it was left as it is")
     if not 1 <= entry["version"] <= VERSION:
         raise ValueError(f"{source} has format version {entry['version']}; upgrade jgpso to read it")
@@ -146,12 +152,13 @@ def _record(entry: Any, line: int, source: str) -> Record:
     if not isinstance(entry, dict) or not isinstance(entry.get("x"), list) or "value" not in entry:
         raise damaged(line, source)
     values = entry["value"] if isinstance(entry["value"], list) else [entry["value"]]
-    if not all(type(value) in (int, float) or value in _NOT_FINITE for value in values) or not _has_sound_noise(entry):
+    if not all(type(value) in (int, float) or value in _NOT_FINITE for value in values) or not _is_sound(entry):
         raise damaged(line, source)
     error = None if entry.get("error") is None else str(entry["error"])
     return Record(line, entry["x"], [float(str(value)) for value in values], error, entry)
 
 
-def _has_sound_noise(entry: dict[str, Any]) -> bool:
-    noise = entry.get("noise", False)
-    return isinstance(noise, int | float) and 0 <= noise < math.inf
+def _is_sound(entry: dict[str, Any]) -> bool:
+    """Of its settings."""
+    noise, absolute_sigma = (entry.get(name, False) for name in SETTINGS)
+    return isinstance(noise, int | float) and 0 <= noise < math.inf and isinstance(absolute_sigma, bool)
