@@ -11,23 +11,30 @@ if "PYTEST_XDIST_WORKER" not in os.environ:
     fresh = tempfile.mkdtemp(prefix="jgpso-tests-")
     atexit.register(shutil.rmtree, fresh, ignore_errors=True)
     os.environ["XDG_CACHE_HOME"] = os.environ.get("JGPSO_TEST_CACHE", fresh)  # a kept one makes a second run quicker
-    # XLA's older emitters compile in half the time. A release without them aborts on the flag, so try it apart.
-    older_emitters = {"XLA_FLAGS": "--xla_cpu_use_fusion_emitters=false"} | dict(os.environ)
-    trial = subprocess.run([sys.executable, "-c", "import jax; jax.devices()"], env=older_emitters, capture_output=True)
-    if trial.returncode == 0:
-        os.environ.update(older_emitters)
+    # XLA's older emitters compile in half the time, and a program that is not split between threads in a quarter less.
+    # A release that lacks a flag aborts on it, so try them apart.
+    unsplit = "--xla_cpu_parallel_codegen_split_count=1"
+    for flags in (f"{unsplit} --xla_cpu_use_fusion_emitters=false", unsplit):
+        flagged = {"XLA_FLAGS": flags} | dict(os.environ)
+        trial = subprocess.run([sys.executable, "-c", "import jax; jax.devices()"], env=flagged, capture_output=True)
+        if trial.returncode == 0:
+            os.environ.update(flagged)
+            break
 # The tests' programs are small, so compiling them is what takes the time.
 os.environ.setdefault("JAX_DISABLE_MOST_OPTIMIZATIONS", "1")
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", f"{os.environ['XDG_CACHE_HOME']}/xla")
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
+os.environ.setdefault("JAX_TRACEBACK_IN_LOCATIONS_LIMIT", "0")  # lowering need not say where each operation came from
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")  # jaxlib logs false alarms whenever it loads from that cache
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 import contextlib
+from pathlib import Path
 from unittest import mock
 
 import jax
+import psutil
 import pytest
 
 from jgpso.support.compiling import background
@@ -60,9 +67,11 @@ def _nothing_in_the_background():
 
 @pytest.fixture(scope="module", autouse=True)
 def _release_compiled_code():
-    """Each compiled program holds hundreds of memory maps, of which a process may have only so many."""
+    """Files share their programs until those take much memory, or a third of the maps that Linux allows a process."""
     yield
-    jax.clear_caches()
+    maps = Path("/proc/self/maps")
+    if psutil.Process().memory_info().rss > 3e9 or (maps.exists() and maps.read_bytes().count(b"\n") > 22_000):
+        jax.clear_caches()
 
 
 @pytest.fixture
