@@ -25,6 +25,7 @@ class TypicalFront(NamedTuple):
     algorithm: str
     values: np.ndarray  # (points, m)
     best_known: np.ndarray
+    maximised: np.ndarray  # (m,)
 
 
 def reduce(

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from jgpso.reports.cells import chosen, function_of, instance_of, pooled
-from jgpso.study.store import Folder, Record, has_fronts, kind_of
+from jgpso.study.store import Folder, Record, has_fronts, kind_of, sign_of_best
 from jgpso.support import checks
 from jgpso.support.warning import warn
 
@@ -35,6 +35,7 @@ class _Function(NamedTuple):
     number: int
     name: str
     runs: dict[int, list[_Run]]  # by dimension
+    sign: int  # -1 if its errors are maximised values, negated, for lack of an optimum
 
 
 class _Format(NamedTuple):
@@ -82,7 +83,7 @@ def export(
             form.write(home, label, function)
             unbounded += sum(_WORST in run.errors for runs in function.runs.values() for run in runs)
     if unbounded:
-        warn(f"{unbounded} runs lack a feasible value at some point; there they hold the largest float, {_WORST:.1e}")
+        warn(f"{unbounded} runs lack a feasible value at some point; there they hold the worst float, ±{_WORST:.1e}")
     return list(homes.values())
 
 
@@ -130,7 +131,7 @@ def _functions(store: Folder, records: list[Record], numbers: dict[str, int]) ->
         runs: dict[int, list[_Run]] = collections.defaultdict(list)
         for record in cells:
             runs[record["dim"]] += _runs(store, record)
-        yield _Function(numbers[name], name, runs)
+        yield _Function(numbers[name], name, runs, sign_of_best(record) if record["optimum"] is None else 1)
 
 
 def _runs(store: Folder, record: Record) -> Iterator[_Run]:
@@ -172,10 +173,11 @@ def _coco_lines(run: _Run) -> Iterator[str]:
 
 
 def _write_ioh(home: Path, label: str, function: _Function) -> None:
-    """As IOH does for bbob, `raw_y` is the error where the optimum is known."""
+    """As IOH does for bbob, `raw_y` is the error where the optimum is known. Else it has the user's sign."""
     (home / f"data_f{function.number}").mkdir()
     scenarios = []
-    for dim, runs in function.runs.items():
+    for dim, minimised in function.runs.items():
+        runs = [run._replace(errors=[function.sign * error for error in run.errors]) for run in minimised]
         path = f"data_f{function.number}/IOHprofiler_f{function.number}_DIM{dim}.dat"
         (home / path).write_text("".join(line for run in runs for line in _ioh_lines(run)), encoding="utf-8")
         scenarios.append({"dimension": dim, "path": path, "runs": list(map(_ioh_summary, runs))})
@@ -184,7 +186,7 @@ def _write_ioh(home: Path, label: str, function: _Function) -> None:
         "suite": "BBOB" if function.number < _FIRST_OTHER else "jgpso",
         "function_id": function.number,
         "function_name": function.name,
-        "maximization": False,
+        "maximization": function.sign < 0,
         "algorithm": {"name": label, "info": "exported by jgpso"},
         "attributes": ["evaluations", "raw_y"],
         "scenarios": scenarios,

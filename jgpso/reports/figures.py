@@ -70,7 +70,8 @@ def fronts(typical: list[TypicalFront], style: Styles) -> Figure:
             axes = panels[title]
             if not axes.lines:
                 axes.plot(*front.best_known[:, [i, j]].T, ".", color="0.75", markersize=2)
-                axes.set(xlabel=f"objective {i + 1}", ylabel=f"objective {j + 1}")
+                x, y = (f"objective {k + 1}{' (maximised)' if front.maximised[k] else ''}" for k in (i, j))
+                axes.set(xlabel=x, ylabel=y)
             axes.plot(*front.values[:, [i, j]].T, **style[front.algorithm])
     return figure
 
@@ -98,13 +99,14 @@ def targets(curves: list[Convergence], style: Styles, errors: np.ndarray = TARGE
 
 
 def sweep(runs: pd.DataFrame, setting: str) -> Figure:
-    """The median and quartiles against a setting. `runs` has the columns problem, line, value and floored."""
+    """The median and quartiles against a setting. `runs` has the columns problem, line, value, floored and sign."""
     style = styles(runs["line"].unique())
     figure, panels = _grid(list(runs["problem"].unique()), style)
     values = list(runs["value"].unique())
     numeric = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
     for (problem, line), group in runs.groupby(["problem", "line"], sort=False):
-        scores = group.groupby(group["value"].astype(float) if numeric else group["value"].map(values.index))["floored"]
+        places = group["value"].astype(float) if numeric else group["value"].map(values.index)
+        scores = (group["sign"] * group["floored"]).groupby(places)
         low, high = (scores.quantile(q, interpolation="nearest") for q in (0.25, 0.75))
         panels[problem].vlines(low.index, low, high, color=style[line]["color"], alpha=0.4)
         panels[problem].plot(scores.median(), **style[line])

@@ -11,7 +11,7 @@ import pandas as pd
 
 from jgpso.reports import anytime, curves, figures
 from jgpso.reports.cells import chosen, function_of, instance_of, pooled
-from jgpso.study.store import Folder, Record, has_fronts, kind_of, lowest
+from jgpso.study.store import Folder, Record, has_fronts, kind_of, lowest, sign_of_best, signs
 from jgpso.support import checks
 from jgpso.support.warning import warn
 
@@ -33,6 +33,7 @@ class Results:
     """A score is the error where the optimum is known, and the best value elsewhere.
 
     With several objectives it is the share of the hypervolume that is missing. Without a feasible point it is +inf.
+    Lower is better, so a best value that was maximised is negated, and `sign` is then -1; what is shown undoes that.
     An algorithm's runs on all instances of a function are one pool, and count as its runs on one problem.
     """
 
@@ -76,10 +77,9 @@ class Results:
         def typical(record: Record) -> curves.TypicalFront:
             scores = self.folder.best(record)
             front = self.folder.array(record, "front_values")[np.argsort(scores)[len(scores) // 2]]
-            best_known = self.folder.yardstick(record).front
-            return curves.TypicalFront(
-                self.title(record), record["algorithm"], front[np.isfinite(front[:, 0])], best_known
-            )
+            sign, best_known = signs(record), self.folder.yardstick(record).front
+            found = sign * front[np.isfinite(front[:, 0])]
+            return curves.TypicalFront(self.title(record), record["algorithm"], found, sign * best_known, sign < 0)
 
         return [typical(record) for record in self._with_fronts()]
 
@@ -118,6 +118,7 @@ class Results:
         records, folder = self.pools[pool], self.folder
         scores = np.concatenate([folder.best(record) - (lowest(record) or 0) for record in records])
         columns: dict[str, Any] = {"problem": pool[0], "algorithm": pool[1], "score": scores}
+        columns["sign"] = _sign(records[0])
         columns["floored"] = np.maximum(scores, self._floor_of(records[0]))
         columns["seconds"] = np.concatenate([folder.array(record, "seconds") for record in records])
         if kind_of(records[0])["constraints"]:
@@ -139,7 +140,7 @@ class Results:
         curve = curves.reduce(*pool, scores, seconds, are_errors, stages[0], self.targets, self._floor_of(first))
         curve = curve._replace(measure=_measure(first), feasible=curve.feasible if "feasible" in runs else None)
         if not are_errors:
-            return _Course(curve)
+            return _Course(curve._replace(quartiles=-curve.quartiles[::-1]) if _sign(first) < 0 else curve)
         names, targets = {"problem": pool[0], "algorithm": pool[1]}, self.targets[::-1]
         hits = anytime.hitting_times(scores, targets)
         times, successes = anytime.expected_running_times(hits, runs["evaluations"].to_numpy())
@@ -148,16 +149,18 @@ class Results:
         return _Course(curve, pd.DataFrame(names | found), pd.DataFrame(names | areas))
 
     def _tell_oddities(self) -> None:
-        instances, below = collections.defaultdict(set), collections.Counter[str]()
+        instances, beyond = collections.defaultdict(set), collections.Counter[tuple[str, str]]()
         for (problem, algorithm), (first, *others) in self.pools.items():
             instances[problem].add(frozenset(map(instance_of, [first, *others])))
             if _has_errors(first) and kind_of(first)["truth"] == kind_of(first)["noisy"]:
                 margin = _ROUNDED * max(abs(first["optimum"]), 1) + self.floor
-                below[problem] += (self._runs[problem, algorithm]["score"] < -margin).sum()
+                side = "above" if sign_of_best(first) < 0 else "below"
+                beyond[side, problem] += (self._runs[problem, algorithm]["score"] < -margin).sum()
         if uneven := [problem for problem, sets in instances.items() if len(sets) > 1]:
             warn(f"on {len(uneven)} problems the algorithms have run on different instances, as on {uneven[0]}")
-        if count := below.total():
-            warn(f"{count} runs ended below the stated optimum, as on {next(iter(+below))}; they count as the floor")
+        if count := beyond.total():
+            sides, (_, problem) = " or ".join(sorted({side for side, _ in +beyond})), next(iter(+beyond))
+            warn(f"{count} runs ended {sides} the stated optimum, as on {problem}; they count as the floor")
 
 
 def _joined(tables: list[pd.DataFrame | None]) -> pd.DataFrame | None:
@@ -170,6 +173,11 @@ def _has_errors(record: Record) -> bool:
     return lowest(record) is not None and not has_fronts(record)
 
 
+def _sign(record: Record) -> int:
+    """The factor that gives a score the user's sign. An error has none."""
+    return sign_of_best(record) if lowest(record) is None else 1
+
+
 def _release(record: Record) -> str:
     precision = record.get("precision", "float64")
     return record["versions"]["jgpso"] + ("" if precision == "float64" else f" in {precision}")
@@ -179,5 +187,5 @@ def _measure(record: Record) -> str:
     kind = kind_of(record)
     measure = "missing hypervolume" if kind["objectives"] > 1 else "best value" if lowest(record) is None else "error"
     if kind["noisy"]:
-        return f"{'true' if kind['truth'] else 'estimated'} {measure.removeprefix('best ')}"
-    return measure
+        measure = f"{'true' if kind['truth'] else 'estimated'} {measure.removeprefix('best ')}"
+    return f"{measure} (maximised)" if _sign(record) < 0 else measure

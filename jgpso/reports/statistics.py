@@ -2,7 +2,7 @@
 
 `floored` is the score with errors below the floor raised to it. Every comparison uses that. A run without a feasible
 point scores +inf, and so ranks last. The columns `feasible`, `evaluations` and `release` are summed up too, where runs
-have them.
+have them. Where the column `sign` is -1, the score is a maximised value, negated.
 """
 
 import warnings
@@ -18,10 +18,16 @@ FIVE = {"min": "min", "median": "median", "mean": "mean", "max": "max", "sd": "s
 
 
 def summary(runs: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The five statistics of each cell, and which of them are the best for their problem."""
-    cells = runs.groupby(["problem", "algorithm"], sort=False)
-    table = cells["score"].agg(runs="size", **FIVE).assign(**_notes(runs, ["problem", "algorithm"])).reset_index()
+    """The five statistics of each cell in the user's sign, and which of them are the best for their problem."""
+    sign = runs.get("sign", 1)
+    signed = runs.assign(score=sign * runs["score"], floored=sign * runs["floored"], sign=sign)
+    cells = signed.groupby(["problem", "algorithm"], sort=False)
+    table, signs = cells["score"].agg(runs="size", **FIVE), cells["sign"].first()
+    if (signs < 0).any():
+        table["better is"] = np.where(signs < 0, "higher", "lower")
+    table = table.assign(**_notes(runs, ["problem", "algorithm"])).reset_index()
     compared = cells["floored"].agg(**FIVE)
+    compared = compared.mul(signs, axis=0).assign(sd=compared["sd"])
     best = (compared == compared.groupby(level="problem").transform("min")) & np.isfinite(compared)
     return table, best.reset_index(drop=True)
 
@@ -100,6 +106,7 @@ def standings(
     """
     table = medians(runs)
     complete = table.dropna()
+    maximised = complete.index.isin(runs.query("sign < 0")["problem"] if "sign" in runs else [])
     alike = runs[runs["problem"].isin(complete.index)]
     notes = _notes(runs, ["algorithm"]) | _notes(alike.filter(["algorithm", "feasible"]), ["algorithm"])
     if areas is not None:
@@ -117,7 +124,7 @@ def standings(
     overall = {
         **scope,
         "mean rank": mean_ranks(runs),
-        "geometric mean": np.exp(np.log(complete.where(complete > 0)).mean(skipna=False)),
+        "geometric mean": np.exp(np.log(complete.where((complete > 0) & ~maximised[:, None])).mean(skipna=False)),
         "seconds a run": alike.groupby("algorithm")["seconds"].median(),
         **notes,
         f"{reference} wins : ties : loses, by median": record(wins, shared - wins - losses, losses),

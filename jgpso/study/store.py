@@ -32,6 +32,7 @@ FORMAT, VERSION = "jgpso-study", 1
 _FRONTS_VERSION = 2  # of a cell with several objectives; earlier releases can read the others
 IDENTITY = ("algorithm", "problem", "dim", "budget")
 _COLUMNS = (*IDENTITY, "repeat", "best", "error", "seconds", "seed")
+_SIGNED = ("value", "negated")  # more columns, where a problem is maximised
 _DEFINING = ("repeats", "seed", "algorithm_name", "problem_name", "problem_settings", "lower", "upper")
 _SIZES = ("dim", "budget", "budget_per_variable", "repeats", "seed")
 _CELL_NAME = re.compile(r"[\w-]+_[0-9a-f]{12}\.npz")
@@ -62,6 +63,17 @@ def kind_of(record: Record) -> Record:
 
 def has_fronts(record: Record) -> bool:
     return kind_of(record)["objectives"] > 1
+
+
+def signs(record: Record) -> np.ndarray:
+    """For each objective, -1 if it is maximised, and so is stored negated, and else 1."""
+    ways = [output["direction"] for output in record.get("task", {}).get("outputs", ()) if "direction" in output]
+    return np.array([-1 if way == "max" else 1 for way in ways] or [1] * kind_of(record)["objectives"])
+
+
+def sign_of_best(record: Record) -> int:
+    """The factor that gives `best` the user's sign. A share of a hypervolume has none."""
+    return 1 if has_fronts(record) else signs(record).item()
 
 
 def lowest(record: Record) -> float | None:
@@ -158,7 +170,9 @@ class Folder:
 
     def runs(self) -> pd.DataFrame:
         """One row for each run. `error` is NaN where the optimum is unknown."""
-        return pd.DataFrame([row for record in self.records() for row in self._runs_of(record)], columns=_COLUMNS)
+        rows = [row for record in self.records() for row in self._runs_of(record)]
+        runs = pd.DataFrame(rows, columns=(*_COLUMNS, *_SIGNED))
+        return runs if runs["negated"].any() else runs.drop(columns=list(_SIGNED))
 
     def manifest(self) -> Record:
         try:
@@ -183,9 +197,16 @@ class Folder:
         if not self.has(record):
             return
         held, wanted = self._record(self._file(record)), json.loads(json.dumps(record))
+        cell = f"{record['algorithm']!r} on {record['problem']!r}"
         for key, old, new in _compared(held, wanted):
             if old != new:
-                raise self._disagreement(f"{record['algorithm']!r} on {record['problem']!r}", key, old, new)
+                raise self._disagreement(cell, key, old, new)
+        for key, old in held.get("task_inputs", {}).items():
+            if _agree(old, new := wanted.get("task_inputs", {}).get(key, old)):
+                continue
+            if isinstance(old, str | list) or isinstance(new, str | list):  # a fingerprint would tell nobody anything
+                raise ValueError(f"{self.path} holds {cell} with other {key}; choose another folder")
+            raise self._disagreement(cell, key, old, new)
 
     def _disagreement(self, what: str, key: str, old: Any, new: Any) -> ValueError:
         def brief(value: Any) -> str:
@@ -219,9 +240,10 @@ class Folder:
             raise ValueError(f"{file} is damaged ({error}); delete it, and the study will run it again") from error
 
     def _runs_of(self, record: Record) -> Iterator[tuple[Any, ...]]:
-        optimum = np.nan if (known := lowest(record)) is None else known
+        optimum, sign = np.nan if (known := lowest(record)) is None else known, sign_of_best(record)
         for repeat, (best, seconds) in enumerate(zip(self.best(record), self.array(record, "seconds"), strict=True)):
-            yield *(record[key] for key in IDENTITY), repeat, best, best - optimum, seconds, record["seed"]
+            stored = *(record[key] for key in IDENTITY), repeat, best, best - optimum, seconds, record["seed"]
+            yield *stored, sign * best, sign < 0
 
     def _write_runs(self) -> None:
         with atomic(self.path / "runs.csv") as file:
@@ -235,6 +257,9 @@ def load_runs(folder: str | os.PathLike[str]) -> pd.DataFrame:
     the final value as it is minimised; `error`, which is NaN where the optimum is unknown; `seconds`; and the study's
     `seed`. With several objectives, `best` and `error` are the share of the hypervolume that is missing.
 
+    If a problem is maximised, two columns follow: `value`, the final value in the problem's own sign, and `negated`,
+    which is true where `best` has the other sign.
+
     Example:
         >>> jgpso.load_runs("results/mine").groupby(["problem", "algorithm"])["error"].median()  # doctest: +SKIP
     """
@@ -245,18 +270,28 @@ def _compared(held: Record, wanted: Record) -> Iterator[tuple[str, Any, Any]]:
     """What two records of one cell must agree on. Defaults may change between releases, and settings come and go."""
     yield from ((key, held[key], wanted[key]) for key in _DEFINING)
     yield from ((key, kind_of(held)[key], kind_of(wanted)[key]) for key in _PLAIN)
-    old, new = held["optimum"], wanted["optimum"]
-    # The last digits of a computed front differ between machines.
-    if not (np.ndim(old) and np.shape(old) == np.shape(new) and np.allclose(old, new, rtol=1e-9, atol=1e-11)):
-        yield "optimum", old, new
     old, new = held.get("task", {}), wanted.get("task", {})
     yield from ((key, old.get(key, "unset"), new.get(key, "unset")) for key in old | new)
+    if not _agree(held["optimum"], wanted["optimum"]):
+        yield "optimum", _stated_optimum(held), _stated_optimum(wanted)
     old, new = (record["algorithm_settings"] | record.get("algorithm_given", {}) for record in (held, wanted))
     chosen = {key for key in held.get("algorithm_chosen", ()) if old.get(key) is not None}
     chosen |= set(wanted["algorithm_chosen"])
     if is_reference(wanted["algorithm_name"]):  # a user's class counts all its own settings as chosen
         chosen &= old.keys() & {key for key, value in new.items() if value is not None}
     yield from ((key, old.get(key, "unset"), new.get(key, "unset")) for key in sorted(chosen))
+
+
+def _agree(old: Any, new: Any) -> bool:
+    """The last digits of a computed table differ between machines."""
+    if np.ndim(old) and np.shape(old) == np.shape(new):
+        return np.allclose(old, new, rtol=1e-9, atol=1e-11)
+    return old == new
+
+
+def _stated_optimum(record: Record) -> Any:
+    optimum = record["optimum"]
+    return None if optimum is None else (optimum * signs(record)).reshape(np.shape(optimum)).tolist()
 
 
 def _supported(stored: Any, path: Path, newest: int) -> Record:

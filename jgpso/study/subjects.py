@@ -50,6 +50,7 @@ class Subject(NamedTuple):
     settings: Settings
     function: str  # the label that its other instances share
     budgets: list[int] | None  # if they differ from the study's
+    inputs: dict[str, Any]  # of a task, as they were when the study began
 
     def searched(self) -> tuple[Kind, int]:
         """The kind of problem and the dimension that an algorithm gets."""
@@ -67,7 +68,7 @@ class Subject(NamedTuple):
         if isinstance(problem, Task):
             box, signs = (problem.spec.space.low, problem.spec.space.high), problem.spec.outputs.signs
             optimum = None if optimum is None else optimum * (signs if len(signs) > 1 else signs.item())
-            record["task"] = problem.described()
+            record |= {"task": problem.described(), "task_inputs": self.inputs}
         else:
             box = problem.box
         if self.function != self.label:
@@ -116,7 +117,8 @@ def _swept(name: str, label: str | None, make: Maker, given: Settings, dims: lis
         for dim in (dim for dim in sizes.get("dim", ()) if made[dim].dim != dim):
             raise ValueError(f"{name} has {made[dim].dim} variables of its own; got dim = {dim}")
         for problem in {problem.dim: problem for problem in made.values()}.values():
-            yield Subject(title, name, problem, chosen, function, sizes.get("budget"))
+            inputs = problem.inputs() if isinstance(problem, Task) else {}
+            yield Subject(title, name, problem, chosen, function, sizes.get("budget"), inputs)
 
 
 def _title(name: str, label: str | None, settings: Settings, places: list[entries.Place]) -> str:

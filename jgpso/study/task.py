@@ -4,6 +4,7 @@ import contextlib
 import functools
 import inspect
 import json
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,14 +14,17 @@ from jgpso.blackbox.minimize import minimize
 from jgpso.blackbox.optimizer import Optimizer
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.storage.known import read_known
 from jgpso.blackbox.workers import objective
 from jgpso.problems.kind import Kind
+from jgpso.study.fingerprints import fingerprint, of_constraints
 from jgpso.support import checks
 
 Function = Callable[..., Any]
 Noise = Callable[[np.ndarray, np.random.Generator], Any]
 
 _THE_STUDYS = ("budget", "seed", "algorithm", "checkpoint")
+_SHAPING_A_RUN = ("noise", "spread", "target", "patience", "max_time", "timeout", "asynchronous")
 _ON_ERROR = ("raise", "skip")
 
 
@@ -34,7 +38,7 @@ class Task:
             Reports give errors against it. No algorithm sees it.
         truth: With `noise`, f without its noise. A run is then scored by the truth at the point that it recommends.
         **keywords: Those of `minimize`, such as `outcome_constraints`, `objectives`, `constraints`, `noise`,
-            `residuals`, `x0` and `spread`. The study sets the budget, the seed and the algorithm.
+            `residuals`, `x0` and `args`. The study sets the budget, the seed and the algorithm.
 
     Example:
         >>> task = jgpso.Task(lambda x: x @ x, [(-1, 2)] * 3, optimum=0.0)
@@ -59,7 +63,8 @@ class Task:
         x0 = self.keywords.get("x0")
         self.x0 = None if x0 is None else points.read_one(space, "x0", x0)
         self.skips_errors = checks.one_of("on_error", self.keywords.get("on_error", "raise"), _ON_ERROR) == "skip"
-        self._noise: Noise | None = None
+        self._noise: float | Noise | None = None
+        self._args_at_first = fingerprint(self._args)  # f may write to them
 
     @functools.cached_property
     def spec(self) -> Specification:
@@ -85,13 +90,15 @@ class Task:
         if self.spec.noise:
             raise ValueError("the task is noisy already")
         noisy = Task(self.f, self.bounds, self.optimum, truth=self.f, **self.keywords | {"noise": True})
-        noisy._noise = noise if callable(noise) else functools.partial(_normal, checks.number("noise", noise, low=0))
+        noisy._noise = noise if callable(noise) else checks.number("noise", noise, low=0)
+        noisy._args_at_first = self._args_at_first
         return noisy
 
     def for_run(self, seed: int) -> Function:
         """f, as the run with this seed sees it."""
-        if (noise := self._noise) is None:
+        if self._noise is None:
             return self.f
+        noise = self._noise if callable(self._noise) else functools.partial(_normal, self._noise)
         rng, outputs = np.random.default_rng([seed, 1]), self.spec.outputs
 
         def observed(*arguments: Any, **variables: Any) -> np.ndarray:
@@ -103,8 +110,7 @@ class Task:
 
     def call(self, function: Function, x: np.ndarray) -> Any:
         """What f, or a function like it, returns for a vector."""
-        space, args = self.spec.space, self.keywords.get("args", ())
-        args = args if isinstance(args, tuple) else (args,)
+        space, args = self.spec.space, self._args
         return function(*args, **space.keywords(x)) if space.names else function(x.copy(), *args)
 
     def check(self, budget: int) -> None:
@@ -121,8 +127,30 @@ class Task:
             described["x0"] = [None if np.isnan(value) else value for value in self.x0.tolist()]
         return json.loads(json.dumps(described))
 
+    def inputs(self) -> dict[str, Any]:
+        """Fingerprints of all else that decides a run. A key that a stored cell lacks is not compared."""
+        given = self._keywords_of(minimize)
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # `check` gives them
+            known = read_known(self.spec, given["known"], given["defaults"])
+        return {name: fingerprint(given[name]) for name in _SHAPING_A_RUN} | {
+            "args": self._args_at_first,
+            "constraints": of_constraints(self.spec),
+            "known": fingerprint([known.xs, known.values, known.residuals]) if len(known.xs) else None,
+            "added noise": fingerprint(self._noise),
+        }
+
+    @property
+    def _args(self) -> tuple[Any, ...]:
+        args = self.keywords.get("args", ())
+        return args if isinstance(args, tuple) else (args,)
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "spec"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if "_args_at_first" not in state:  # a pickle of release 0.4
+            self._args_at_first = fingerprint(self._args)
 
     def __repr__(self) -> str:
         return f"Task({getattr(self.f, '__name__', type(self.f).__name__)}, {self.dim} variables)"
