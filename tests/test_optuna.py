@@ -9,6 +9,7 @@ import sys
 import numpy as np
 import optuna
 import pytest
+from optuna.distributions import CategoricalDistribution, FloatDistribution, IntDistribution
 from optuna.testing import pytest_samplers
 
 import jgpso
@@ -187,6 +188,58 @@ def test_a_parameter_that_is_added_later_is_searched_with_the_earlier_trials(tol
     study.optimize(lambda trial: bowl(trial) + trial.suggest_float("z", 0, 4), 3)
     assert [row[2] for row in told[-5:]] == [2, 2, 2, *(point[2] for point in points(study)[3:5])]
     assert ["3 trials lack a parameter" in message for message in logged()] == [True]
+
+
+@pytest.mark.parametrize("earlier", [0, 3])
+@pytest.mark.parametrize(
+    ("distribution", "value", "is_used"),
+    [
+        (FloatDistribution(0.1, 1, log=True), 0.5, True),
+        (IntDistribution(0, 5), 1, True),
+        (IntDistribution(0, 5), 4, False),
+        (CategoricalDistribution(["auto", None]), "auto", False),
+        (CategoricalDistribution(["auto", None]), None, False),
+    ],
+)
+def test_an_added_trial_of_another_scale_or_type_does_not_stop_the_study(
+    distribution, value, is_used, earlier, told, logged
+):
+    study, distributions = optuna.create_study(sampler=cheap()), {"x": distribution, "y": FloatDistribution(-1, 1)}
+    study.optimize(bowl, earlier)
+    study.add_trial(optuna.trial.create_trial(params={"x": value, "y": 0}, distributions=distributions, value=77))
+    study.optimize(bowl, 2)
+    told.clear()
+    study.optimize(bowl, 2)
+    assert [tuple(row[:2]) for row in told] == points(study)[-3:-1]
+    assert sum("1 trials have a parameter of another type or scale" in message for message in logged()) == 1
+    assert any("sets aside 1 trials" in message for message in logged()) != is_used
+
+
+def test_an_added_trial_with_other_labels_does_not_stop_the_study(logged):
+    study, labels = optuna.create_study(sampler=cheap()), {"model": CategoricalDistribution(["gone", "svm"])}
+    study.add_trial(optuna.trial.create_trial(params={"model": "gone"}, distributions=labels, value=0))
+    study.optimize(branching, 12)
+    assert len(set(points(study))) == 13
+    assert any("another type or scale" in message for message in logged())
+
+
+def test_a_new_sampler_proposes_from_its_first_trial(told, logged):
+    first = optuna.create_study(sampler=cheap())
+    first.optimize(lambda trial: trial.suggest_int("n", 1, 9), 8)
+    (loaded := optuna.create_study(sampler=cheap(seed=1))).add_trials(first.trials)
+    loaded.optimize(lambda trial: trial.suggest_int("n", 1, 9), 1)
+    assert sorted(points(loaded)) == [(n,) for n in range(1, 10)]
+    assert not logged()
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_range_too_wide_to_search_is_drawn_at_random(log, told, logged):
+    study = optuna.create_study(sampler=cheap())
+    study.optimize(lambda trial: bowl(trial) + trial.suggest_int("seed", int(log), 2**63 - 1, log=log) % 2, 4)
+    assert [tuple(row[:-1]) for row in told] == [point[:2] for point in points(study)[:3]]
+    (message,) = logged()
+    assert "`seed` in Trial#1" in message
+    assert "more values than jgpso can search" in message
 
 
 def test_one_sampler_serves_a_study_and_its_copy(told):

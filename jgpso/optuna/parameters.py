@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 import numpy as np
-from optuna.distributions import CategoricalDistribution, FloatDistribution
+from optuna.distributions import CategoricalDistribution, FloatDistribution, check_distribution_compatibility
 from optuna.trial import FrozenTrial, TrialState
 
 from jgpso.blackbox.space.variables import Choice, Integer, Real, Variable
@@ -29,7 +29,7 @@ class Parameter(NamedTuple):
 
     def variable(self) -> Variable:
         distribution = self.distribution
-        if self.decides or isinstance(distribution, CategoricalDistribution):
+        if self.decides or self.has_labels:
             return Choice(tuple(range(_count(distribution))), when=self.when)
         if self._has_steps:
             return Integer(0, _count(distribution) - 1, when=self.when)
@@ -37,9 +37,12 @@ class Parameter(NamedTuple):
         return family(distribution.low, distribution.high, distribution.log, when=self.when)
 
     def coordinate(self, value: Any) -> float:
-        """Infinite for a value between two steps."""
-        number = self.distribution.to_internal_repr(value)
-        if not self._has_steps:
+        """Infinite for a value between two steps, and for one of another type, as an added trial may have."""
+        try:
+            number = self.distribution.to_internal_repr(value)
+        except ValueError:
+            return np.inf
+        if not self._has_steps or np.isinf(number):
             return number
         steps = (number - self.distribution.low) / self.distribution.step
         return round(steps) if abs(steps - round(steps)) <= _OFF_THE_GRID else np.inf
@@ -52,16 +55,24 @@ class Parameter(NamedTuple):
         return distribution.to_external_repr(float(coordinate))
 
     @property
+    def has_labels(self) -> bool:
+        return isinstance(self.distribution, CategoricalDistribution)
+
+    @property
     def _has_steps(self) -> bool:
         """Whole numbers on a log scale always have a step of 1, and keep their scale."""
         return getattr(self.distribution, "step", None) is not None and (self.decides or not self.distribution.log)
 
 
 class Inference:
-    """`parameters` has all that a finished trial asked for. It changes only when a trial contradicts it."""
+    """`parameters` has all that a finished trial asked for. It changes only when a trial contradicts it.
+
+    `asked` has the distributions that the objective was seen to use. They outweigh those of added trials.
+    """
 
     def __init__(self) -> None:
         self.parameters: dict[str, Parameter] = {}
+        self.asked: dict[str, Any] = {}
         self._trials: list[FrozenTrial] = []
         self._ranges: dict[str, _Range] = collections.defaultdict(_Range)
         self._erratic: set[str] = set()  # missing from some trials, for no reason that the other parameters show
@@ -70,7 +81,8 @@ class Inference:
         self._trials += finished
         for trial in finished:
             for name, distribution in trial.distributions.items():
-                self._ranges[name].hear(distribution)
+                if are_compatible(self.asked.get(name, distribution), distribution):
+                    self._ranges[name].hear(distribution)
         searched = {name: each.searched for name, each in self._ranges.items() if not each.searched.single()}
         same_ranges = searched == {name: parameter.distribution for name, parameter in self.parameters.items()}
         if not same_ranges or any(map(self._contradicts, finished)):
@@ -78,6 +90,10 @@ class Inference:
 
     def is_everywhere(self, name: str) -> bool:
         return not self.parameters[name].when and name not in self._erratic
+
+    def is_confirmed(self, name: str) -> bool:
+        """Whether the objective was seen to ask for the parameter with the type and the scale that were inferred."""
+        return name in self.asked and are_compatible(self.asked[name], self.parameters[name].distribution)
 
     def _contradicts(self, trial: FrozenTrial) -> bool:
         def holds(parent: str, indices: list[int]) -> bool:
@@ -118,6 +134,9 @@ class _Range:
         self._span: Any = None
 
     def hear(self, distribution: Any) -> None:
+        if self._span is not None and not are_compatible(self._span, distribution):
+            self._span = None
+            self._recent.clear()
         self._recent.append(distribution)
         if distribution == self._span == self.searched:
             return
@@ -151,6 +170,22 @@ class _Candidate(NamedTuple):
         return [index for index in range(self.size) if below < index < above]
 
 
+def are_compatible(one: Any, other: Any) -> bool:
+    """Whether Optuna lets one parameter have both distributions: of one type and scale, or with the same labels."""
+    try:
+        check_distribution_compatibility(one, other)
+    except ValueError:
+        return False
+    return True
+
+
+def is_value_of(distribution: Any, value: Any) -> bool:
+    try:
+        return distribution._contains(distribution.to_internal_repr(value))  # as Optuna's own samplers ask
+    except ValueError:
+        return False
+
+
 def _explained(asked: np.ndarray, missing: np.ndarray, candidates: list[_Candidate]) -> When | None:
     """Few conditions that hold wherever a parameter was asked for, and fail wherever it is missing. None if none do."""
     when: When = {}
@@ -180,8 +215,8 @@ def _count(distribution: Any) -> int:
 
 
 def _spanning(older: Any, newer: Any) -> Any:
-    """On the newer one's steps. Optuna lets neither labels nor a log scale change."""
-    if isinstance(newer, CategoricalDistribution) or isinstance(older, CategoricalDistribution):
+    """On the newer one's steps. The two are compatible."""
+    if isinstance(newer, CategoricalDistribution):
         return newer
     low, high = min(older.low, newer.low), max(older.high, newer.high)
     if newer.step is not None:

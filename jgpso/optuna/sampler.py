@@ -17,7 +17,7 @@ from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Real, Variable
-from jgpso.optuna.parameters import Inference, Parameter
+from jgpso.optuna.parameters import Inference, Parameter, is_value_of
 from jgpso.optuna.search import Search, constraint_names
 from jgpso.support import checks
 from jgpso.support.limits import MAX_BUDGET, MAX_OBJECTIVES
@@ -71,16 +71,19 @@ class Sampler(BaseSampler):
         checks.whole("the number of directions", len(study.directions), 1, MAX_OBJECTIVES)
         with self._lock:
             memory = self._memory(study, study.get_trials(deepcopy=False))
-            return {name: parameter.distribution for name, parameter in memory.parameters.items()}
+            # Optuna ends the study if the objective asks for one of these with another type or scale, and an added
+            # trial may have had either. So until it has asked once, a proposal goes through `sample_independent`.
+            return {
+                name: p.distribution for name, p in memory.parameters.items() if memory.inference.is_confirmed(name)
+            }
 
     def sample_relative(self, study: Study, trial: FrozenTrial, search_space: SearchSpace) -> dict[str, Any]:
-        if not search_space:
-            return {}
         with self._lock:
             memory = self._memory(study, trials := study.get_trials(deepcopy=False))
             memory.started |= {each.number: each.datetime_start for each in trials if each.number == trial.number}
             # Another thread's trial may have changed the parameters since `search_space` was inferred.
             params = self._proposed(study, trial, memory, trials) if memory.parameters else {}
+            memory.proposals[trial.number] = params
             memory.is_exhausted = bool(memory.parameters) and not params
         return {
             name: params[name] if name in params else self.sample_independent(study, trial, name, distribution)
@@ -90,9 +93,14 @@ class Sampler(BaseSampler):
     def sample_independent(
         self, study: Study, trial: FrozenTrial, param_name: str, param_distribution: BaseDistribution
     ) -> Any:
-        if self._warns:
-            with self._lock:
-                self._memory(study, study.get_trials(deepcopy=False)).warn_of_chance(trial, param_name)
+        with self._lock:
+            memory = self._memory(study, study.get_trials(deepcopy=False))
+            memory.inference.asked[param_name] = param_distribution
+            proposal = memory.proposals.get(trial.number, {})
+            if param_name in proposal and is_value_of(param_distribution, proposal[param_name]):
+                return param_distribution.to_external_repr(param_distribution.to_internal_repr(proposal[param_name]))
+            if self._warns:
+                memory.warn_of_chance(trial, param_name)
         sampler = RandomSampler(self._seed_for(trial, param_name))
         return sampler.sample_independent(study, trial, param_name, param_distribution)
 
@@ -119,6 +127,9 @@ class Sampler(BaseSampler):
             search = self._new_search(study, trial, memory.parameters, trials)
         search.catch_up(trials)
         params, memory.search = search.propose(trial), search
+        if search.foreign:
+            unlike = f"{search.foreign} trials have a parameter of another type or scale than the newest"
+            memory.warn("foreign", f"{unlike}. jgpso learns from those whose values lie in its ranges.")
         if search.outside:
             memory.warn("outside", f"jgpso sets aside {search.outside} trials that lie outside the newest ranges.")
         if search.guessed:
@@ -154,7 +165,8 @@ class _Memory:
         self.search: Search | None = None
         self.is_exhausted = False
         self.started: dict[int, Any] = {}  # when each trial began that has been proposed or heard
-        self._inference, self._heard = Inference(), set[int]()
+        self.proposals: dict[int, dict[str, Any]] = {}  # of the running trials
+        self.inference, self._heard = Inference(), set[int]()
         self._known_since: dict[str, Any] = {}  # when the first trial with each parameter ended
         self._said: set[Any] = set()
 
@@ -167,13 +179,18 @@ class _Memory:
             return
         for trial in new:
             self._heard.add(trial.number)
+            self.proposals.pop(trial.number, None)
             self.started[trial.number] = trial.datetime_start
             self._known_since = dict.fromkeys(trial.params, trial.datetime_complete) | self._known_since
-        inference, before = self._inference, self._inference.parameters
+        inference, before = self.inference, self.inference.parameters
         inference.hear(new)
         if inference.parameters is not before:
-            named = inference.parameters.items()
-            self.parameters = {name: p for name, p in named if inference.is_everywhere(name) or _is_searchable(p)}
+            self.parameters = {
+                name: p
+                for name, p in inference.parameters.items()
+                # Too many labels in every trial are refused. So wide a range is likely a seed's, and is left to chance.
+                if _is_searchable(p) or (inference.is_everywhere(name) and p.has_labels)
+            }
 
     def warn_of_chance(self, trial: FrozenTrial, name: str) -> None:
         """In Optuna's words. A parameter's first values are random by design, as with Optuna's own samplers."""
@@ -182,7 +199,7 @@ class _Memory:
             return
         if self.is_exhausted:
             topic, reason = "exhausted", "every point of the search space has been tried"
-        elif name in self._inference.parameters and name not in self.parameters:
+        elif name in self.inference.parameters and name not in self.parameters:
             topic, reason = f"size of {name}", "it has more values than jgpso can search"
         else:
             topic, reason = f"range of {name}", "its range differs from that of earlier trials"

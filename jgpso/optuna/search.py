@@ -9,14 +9,15 @@ from optuna.study import StudyDirection
 from optuna.trial import FrozenTrial, TrialState
 
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.optuna.parameters import Parameter
+from jgpso.optuna.parameters import Parameter, are_compatible
 
 
 class Search:
     """Each trial has at most one row of the campaign's ledger.
 
     `outside` counts the finished trials that have no place in the space. `guessed` counts those that lack an active
-    parameter, for which the middle of its range stands in.
+    parameter, for which the middle of its range stands in. `foreign` counts those that were added with another type
+    or scale of one.
     """
 
     def __init__(
@@ -30,7 +31,7 @@ class Search:
         self._signs = np.array([-1 if direction == StudyDirection.MAXIMIZE else 1 for direction in directions])
         self._told: set[int] = set()  # the trials' numbers
         self._rows: dict[int, int] = {}  # of the trials that are awaited
-        self.outside = self.guessed = 0
+        self.outside = self.guessed = self.foreign = 0
 
     def fits(self, parameters: dict[str, Parameter], trials: list[FrozenTrial]) -> bool:
         has_room, new = len(trials) <= self._campaign.budget, constraint_names(self._untold(trials))
@@ -42,6 +43,7 @@ class Search:
             x = self._point(trial)
             if trial.state.is_finished():
                 self._told.add(trial.number)
+                self.foreign += self._is_foreign(trial)
                 self.outside += x is None and trial.state == TrialState.COMPLETE
                 if x is not None:
                     finished.append((x, self._outputs(trial, trials), self._rows.pop(trial.number, None)))
@@ -61,6 +63,12 @@ class Search:
 
     def _untold(self, trials: list[FrozenTrial]) -> list[FrozenTrial]:
         return [trial for trial in trials if trial.number not in self._told]
+
+    def _is_foreign(self, trial: FrozenTrial) -> bool:
+        shared = trial.distributions.keys() & self._parameters.keys()
+        return not all(
+            are_compatible(trial.distributions[name], self._parameters[name].distribution) for name in shared
+        )
 
     def _point(self, trial: FrozenTrial) -> np.ndarray | None:
         """None if it has no place in the space. A trial that ended early stands for the point that it was given."""
