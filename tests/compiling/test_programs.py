@@ -5,6 +5,7 @@ import shutil
 import subprocess
 import sys
 import threading
+import types
 from pathlib import Path
 from unittest import mock
 
@@ -15,7 +16,7 @@ import pytest
 
 import jgpso
 from jgpso.algorithms import protocol, table
-from jgpso.support.compiling import background, garbage, options, program
+from jgpso.support.compiling import background, garbage, options, program, store
 from jgpso.support.compiling.background import start as start_in_background
 from jgpso.support.compiling.program import Program
 from jgpso.swarm import moves
@@ -203,6 +204,21 @@ def test_without_a_home_directory_there_is_no_cache(design, monkeypatch):
     monkeypatch.delenv("XDG_CACHE_HOME")
     monkeypatch.setattr(Path, "home", mock.Mock(side_effect=RuntimeError("Could not determine home directory.")))
     assert design()[1] and design()[1]
+
+
+def test_a_jax_that_hides_a_programs_constants_has_no_cache_and_one_warning(design, entries, monkeypatch):
+    compiled = store.compiled
+
+    def in_another_jax(lowered, *details):
+        return compiled(types.SimpleNamespace(compile=lowered.compile, _lowering=object()), *details)
+
+    monkeypatch.setattr(store, "compiled", in_another_jax)
+    store._say_it_is_off.cache_clear()
+    with pytest.warns(RuntimeWarning, match="cannot store the programs") as said:
+        found = [design()[0] for _ in range(2)]
+    assert len(said) == 1
+    assert not entries()
+    np.testing.assert_array_equal(found, [protocol.design(SWARM, jax.random.key(0), 2)] * 2)
 
 
 def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_path):

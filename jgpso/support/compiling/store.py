@@ -13,6 +13,7 @@ import re
 import tempfile
 import threading
 import uuid
+import warnings
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -43,12 +44,21 @@ def compiled(lowered: Lowered, text: str, signature: Any, options: dict[str, Any
     """`signature` has what the text leaves out of the program's types, such as which integers are random keys."""
     if _jax_has_a_cache() or _CALLS_PYTHON.search(text) or (place := folder.find()) is None:
         return lowered.compile(known(options))
+    if not hasattr(getattr(lowered, "_lowering", None), "const_args"):  # a digest would miss the program's data
+        _say_it_is_off()
+        return lowered.compile(known(options))
     devices = [device.id for device in getattr(lowered._lowering, "_device_list", None) or ()]
     entry = place / _digest(text, (signature, devices, options, _constants(lowered)))
     if (program := _load(entry, lowered)) is None:
         _save(entry, program := lowered.compile(known(options)))
         folder.trim(place)
     return program
+
+
+@functools.cache
+def _say_it_is_off() -> None:
+    message = f"jgpso cannot store the programs that JAX {jax.__version__} compiles, so each process compiles its own"
+    warnings.warn(f"{message}. Upgrade jgpso, or set JGPSO_CACHE_MB=0 to hide this", RuntimeWarning, stacklevel=1)
 
 
 def _constants(lowered: Lowered) -> list[str]:
