@@ -1,19 +1,29 @@
 """New points as cells that a person can work from, and that read back as the same points."""
 
 import contextlib
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.variables import Choice, Label
 from jgpso.blackbox.storage.spreadsheet import spellings
+from jgpso.blackbox.storage.tables.dates import can_become
 from jgpso.blackbox.storage.tables.labels import Labels
 from jgpso.blackbox.storage.tables.numerals import Numerals
+from jgpso.blackbox.storage.tables.table import is_blank
 
 _DIGITS = 15  # that a spreadsheet keeps
 _COARSEST = 4  # a real number may move by ten to the minus this, of its range
+
+
+class Layout(NamedTuple):
+    """What new rows must fit in with."""
+
+    last: int  # the row of the last experiment, or else of the headings
+    variables: Sequence[str]
+    percents: dict[str, bool]  # for each column that has numbers, whether they are per cents
 
 
 def shortened(space: Space, x: np.ndarray) -> Iterator[np.ndarray]:
@@ -29,23 +39,26 @@ def shortened(space: Space, x: np.ndarray) -> Iterator[np.ndarray]:
 
 
 class Cells:
-    """For a sheet that `is_typed`, such as a workbook, a number is a number. For any other it is text."""
+    """For a sheet that `is_typed`, such as a workbook, a number is a number. For any other it is text.
 
-    def __init__(self, space: Space, numerals: Numerals, is_typed: bool) -> None:
-        self._space, self._numerals, self._is_typed = space, numerals, is_typed
+    `percents` tells which columns hold per cents.
+    """
+
+    def __init__(self, space: Space, numerals: Numerals, percents: dict[str, bool], is_typed: bool) -> None:
+        self._space, self._numerals, self._percents, self._is_typed = space, numerals, percents, is_typed
 
     def of(self, x: np.ndarray) -> dict[str, Any]:
         """An inactive variable has no cell."""
         cells = {
-            name: self._label(v, int(number)) if isinstance(v, Choice) else self._number(number)
+            name: self._label(v, int(number)) if isinstance(v, Choice) else self._number(name, number)
             for name, v, number in zip(self._space.columns, self._space.variables, x.tolist(), strict=True)
             if not np.isnan(number)
         }
-        is_blank = all(cell == "" for cell in cells.values())  # such a row would be passed over
-        return dict.fromkeys(cells, "'") if is_blank else cells
+        is_unseen = all(map(is_blank, cells.values()))  # such a row would be passed over
+        return {name: f"'{cell}" for name, cell in cells.items()} if is_unseen else cells
 
-    def _number(self, number: float) -> Any:
-        return number if self._is_typed else self._numerals.spelt(number)
+    def _number(self, name: str, number: float) -> Any:
+        return number if self._is_typed else self._numerals.spelt(number, self._percents.get(name, False))
 
     def _label(self, choice: Choice, index: int) -> Any:
         label, spelt = choice.labels[index], spellings(choice.labels)[index]
@@ -63,9 +76,12 @@ class Cells:
 
 
 def _has_a_twin(label: Label, choice: Choice) -> bool:
-    """A spreadsheet saves the text 1.10 as 1.1, which must not be another label."""
-    number = _as_number(label) if isinstance(label, str) else None
-    return number is not None and sum(_as_number(other) == number for other in choice.labels) > 1
+    """A spreadsheet saves the text 1.10 as 1.1, and 1:1 as 1:01, which must not be another label."""
+    if not isinstance(label, str):
+        return False
+    if (number := _as_number(label)) is not None:
+        return sum(_as_number(other) == number for other in choice.labels) > 1
+    return any(can_become(label, other) for other in choice.labels if other != label)
 
 
 def _as_number(label: Any) -> float | None:

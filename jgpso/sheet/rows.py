@@ -9,6 +9,7 @@ from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage.tables import files
 from jgpso.blackbox.storage.tables.reader import Reader
+from jgpso.sheet.cells import Cells, Layout
 from jgpso.sheet.text import TextSheet
 from jgpso.sheet.workbook import WorkbookSheet
 
@@ -36,5 +37,8 @@ class Rows:
         (values, empty), (xs, kept) = reader.values(table), reader.points(table, retyped=True)
         self.done, self.awaited = spec.evaluations(xs[kept & ~empty], values[kept & ~empty]), xs[kept & empty]
         self.numbers: list[int] = np.array(list(table.rows), int)[kept & ~empty].tolist()
-        self.numerals = reader.numerals(table)
+        assert table.header is not None
+        last = max(reader.experiments(table), default=table.header.number)
+        self.layout = Layout(last, spec.space.columns, reader.percents(table))
+        self.cells = Cells(spec.space, reader.numerals(table), self.layout.percents, self.sheet.is_typed)
         warn_of_misfits(spec, self.done, source)

@@ -23,27 +23,35 @@ def replace(path: Path, before: bytes | None, after: bytes) -> None:
     """Whole or not at all, and only if the file still holds what was read. `before` is None if there was none."""
     target = path.resolve()  # a link stays a link
     make_folder(target.parent)
+    if before is None:
+        target.touch()  # so that two commands that both make it have a file to lock
     with contextlib.ExitStack() as stack:
-        if stack.enter_context(_held(target)) != before:
+        if stack.enter_context(_held(target)) != (before or b""):
             raise ValueError(f"{path} was changed while the new rows were chosen; {_LEFT}. Run the command again")
         if os.name == "nt":  # which replaces no open file
             stack.close()
-        with atomic(target) as file:
-            file.write(after)
+        try:
+            with atomic(target) as file:
+                file.write(after)
+        finally:
+            if before is None and not target.stat().st_size:
+                target.unlink()
 
 
 def beside(path: Path, content: bytes) -> Path:
     """Under a name that is free, since a person may have typed into an earlier one."""
     names = (f"{path.stem}-new-rows{f'-{n}' if n > 1 else ''}.xlsx" for n in itertools.count(1))
     other = next(other for other in map(path.with_name, names) if not other.exists())
-    with atomic(other) as file:
-        file.write(content)
+    replace(other, None, content)
     return other
 
 
 @contextlib.contextmanager
 def _held(path: Path) -> Iterator[bytes | None]:
-    """Its content, under a lock. An office program that has it open would later save its own copy over the new rows."""
+    """Its content under a lock, or None if it is gone.
+
+    An office program that has it open would later save its own copy over the new rows.
+    """
     if not path.exists():
         yield None
         return
@@ -60,4 +68,5 @@ def _held(path: Path) -> Iterator[bytes | None]:
             raise ValueError(f"{path} is locked by another program, or may not be written; {_LEFT}") from None
         except portalocker.LockException:  # a file system without locks, where comparing the content must do
             pass
-        yield file.read()
+        is_current = os.path.samestat(os.fstat(file.fileno()), path.stat())  # or the lock's last holder replaced it
+        yield file.read() if is_current else None

@@ -9,10 +9,10 @@ from scipy.optimize import OptimizeResult
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage.known import specification
 from jgpso.sheet import saving, summary
-from jgpso.sheet.cells import Cells
 from jgpso.sheet.rows import MOST_ROWS, Rows
 from jgpso.sheet.search import Search
 from jgpso.sheet.workbook import WorkbookSheet
+from jgpso.sheet.xlsx.moving import NoRoom
 from jgpso.support import checks
 from jgpso.support.warning import warn
 
@@ -27,13 +27,11 @@ def suggest(problem: dict[str, Any], sheet: Path, n: int) -> str:
     n, spec = checks.whole("-n", n, 0, _MOST_AT_ONCE), _specification(problem)
     rows = Rows(sheet, spec, problem.get("defaults"), may_be_new=True)
     _check_room(rows, spec, n)
-    loss = rows.sheet.loss or (rows.sheet.is_typed and sheet.suffix.lower() != ".xlsx" and f"its type, {sheet.suffix}")
-    if not loss:
-        saving.check_free(sheet)
+    saving.check_free(sheet)
     search = Search(spec, problem, rows.done, rows.awaited, n)
     xs = search.proposals()
     standing = summary.standing(spec, rows, search.result())
-    cells = list(map(Cells(spec.space, rows.numerals, rows.sheet.is_typed).of, xs))
+    cells = list(map(rows.cells.of, xs))
     if len(xs) < n:
         is_spent = len(rows.done.xs) + len(rows.awaited) + len(xs) >= problem.get("budget", np.inf)
         reason = f"the budget of {problem['budget']} is used up" if is_spent else "every point is in the sheet"
@@ -41,23 +39,27 @@ def suggest(problem: dict[str, Any], sheet: Path, n: int) -> str:
 
     if not cells and rows.content:
         return f"{standing}\nAdded no rows to {sheet}."
-    if loss and isinstance(rows.sheet, WorkbookSheet):
-        other = saving.beside(sheet, rows.sheet.apart(cells))
-        heading = (
-            f"{sheet} was left as it is, since saving it would lose {loss}.\n"
-            f"Wrote {summary.counted(len(xs), 'row')} to {other}, for you to paste in:"
-        )
-    else:
-        saving.replace(sheet, rows.content, rows.sheet.extended(cells))
-        heading = f"Added {summary.counted(len(xs), 'row')} to {sheet}:"
+    added = summary.counted(len(xs), "row")
+    try:
+        saving.replace(sheet, rows.content, rows.sheet.extended(cells, rows.layout))
+        heading = f"Added {added} to {sheet}:"
+    except NoRoom as cause:
+        assert isinstance(rows.sheet, WorkbookSheet)
+        other = saving.beside(sheet, rows.sheet.apart(cells, rows.layout))
+        heading = f"{sheet} was left as it is, since {cause}.\nWrote {added} to {other}, for you to paste in:"
     return "\n".join(filter(None, [standing, heading, summary.listed(spec.space, xs)]))
 
 
 def result(problem: dict[str, Any], sheet: Path) -> OptimizeResult:
-    """What `minimize` would return for the sheet's finished rows. The sheet is only read."""
+    """What `minimize` would return for the sheet's finished rows. The sheet is only read.
+
+    `rows` has their numbers in the sheet, whose order says nothing of time.
+    """
     spec = _specification(problem)
     rows = Rows(sheet, spec, problem.get("defaults"), may_be_new=False)
-    return Search(spec, problem, rows.done, rows.awaited, 0).result()
+    found = Search(spec, problem, rows.done, rows.awaited, 0).result()
+    found.update(rows=rows.numbers)
+    return found
 
 
 def _specification(problem: dict[str, Any]) -> Specification:

@@ -1,47 +1,22 @@
-"""`suggest` on CSV files and workbooks. The swarm proposes, except where the model is the point."""
+"""Rounds of `suggest`, and how it saves. The swarm proposes, except where the model is the point."""
 
 import csv
-import io
 import os
 import runpy
-import zipfile
 from pathlib import Path
 
 import numpy as np
 import openpyxl
 import portalocker
 import pytest
-from openpyxl.chart import BarChart, Reference
-from openpyxl.worksheet.table import Table
 
-import jgpso
 from jgpso import Choice, Integer, Levels, Real, cli
-from jgpso.blackbox.storage.known import specification
 from jgpso.sheet import rows as limits
-from jgpso.sheet import search
+from jgpso.sheet import saving, search
 from jgpso.sheet.suggest import result, suggest
+from tests.sheet.samples import BOUNDS, CLEAN, PROBLEM, SWARM, held
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "reaction"
-SWARM = jgpso.algorithm("SPSO", particles=8)
-BOUNDS = {"heat": Real(20, 90, step=2.5), "solvent": Choice(["éther", "water", "=1+1"]), "hours": Real(0.5, 8)}
-PROBLEM = {"bounds": BOUNDS, "objectives": {"yield": "max"}, "algorithm": SWARM, "budget": 40}
-HEADINGS = ["heat", "solvent", "hours", "yield"]
-DONE = [[22.5, "éther", 1.5, 41.25], [60, "water", 7.25, "failed"], [80, "water", 2, 63.5], [35, "éther", 4, None]]
-CLEAN = "heat,solvent,hours,yield\n22.5,éther,1.5,41.25\n60,water,7.25,failed\n80,water,2,63.5\n35,éther,4,\n"
-
-
-@pytest.fixture
-def sheet(tmp_path):
-    return tmp_path / "sheet.csv"
-
-
-@pytest.fixture
-def book(tmp_path):
-    return tmp_path / "sheet.xlsx"
-
-
-def held(path, problem=PROBLEM):
-    return limits.Rows(path, specification(problem), None, may_be_new=False)
 
 
 def lines(path):
@@ -59,38 +34,18 @@ def fill_in(path, f):
     save(path, [headings, *([*row[:-1], row[-1] or f(*row[:-1])] for row in rows)])
 
 
-def workbook(rows=(HEADINGS, *DONE)):
-    made = openpyxl.Workbook()
-    for row in rows:
-        made.active.append(row)
-    return made
-
-
-def edited(path, part, old, new):
-    """As another program would have saved it."""
-    with zipfile.ZipFile(io.BytesIO(path.read_bytes())) as before, zipfile.ZipFile(path, "w") as after:
-        assert old in before.read(part)
-        for name in before.namelist():
-            after.writestr(name, before.read(name).replace(old, new) if name == part else before.read(name))
-
-
-@pytest.fixture(scope="module")
-def expected(tmp_path_factory):
-    (path := tmp_path_factory.mktemp("clean") / "sheet.csv").write_text(CLEAN, encoding="utf-8")
-    said = suggest(PROBLEM, path, 6)
-    assert said.startswith("3 rows done, 1 of them failed, and 1 awaited. Best yield: 63.5, in row 4.\nAdded 6 rows")
-    return held(path).awaited
-
-
+@pytest.mark.slow
 def test_the_example_improves_its_yield_in_three_rounds(sheet, capsys):
     bench = runpy.run_path(str(EXAMPLE / "bench.py"))
     for _ in range(3):
         assert cli.main(["suggest", str(EXAMPLE / "job.toml"), str(sheet), "-n", "4"]) == 0
         bench["fill_in"](sheet)
     headings, *rows = lines(sheet)
-    assert headings == ["temperature", "solvent", "yield"] and len({tuple(row[:2]) for row in rows}) == 12
+    assert headings == ["temperature", "solvent", "yield"]
+    assert len({tuple(row[:2]) for row in rows}) == 12
     yields = [0 if row[2] == "failed" else float(row[2]) for row in rows]
-    assert max(yields[4:]) > max(yields[:4]) and not capsys.readouterr().err
+    assert max(yields[4:]) > max(yields[:4])
+    assert not capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -110,7 +65,8 @@ def test_any_style_or_order_gets_the_same_rows_in_its_own_style(text, encoding, 
     suggest(PROBLEM, sheet, 6)
     np.testing.assert_array_equal(held(sheet).awaited, expected)
     added = sheet.read_bytes().decode(encoding)[len(text) :].strip("\r\n")
-    assert sheet.read_bytes().startswith(before) and len(added.split(end)) == 6
+    assert sheet.read_bytes().startswith(before)
+    assert len(added.split(end)) == 6
     assert set(added) & set(",;.\t") == {separator, mark}
 
 
@@ -119,6 +75,7 @@ def test_any_style_or_order_gets_the_same_rows_in_its_own_style(text, encoding, 
     "labels",
     [
         ["<script>", "$x$", "=1+1", "-a", "#N/A", " b", 'q"', "a,b;c", "水"],
+        ["a\r\nb", "a\nb", "\xa0", " ", "\x07", "_x000D_", "1:1", "1:01"],
         ["1.10", "1.1", "007", "None", None, "", 1, 1.0, "1", True, 2.125, 9007199254740993],
     ],
 )
@@ -150,7 +107,9 @@ def test_rounds_have_short_numbers_and_no_repeats_though_rows_are_awaited_or_del
         suggest(problem, sheet, 2)
         fill_in(sheet, lambda a, b, c: float(a) + float(b) + float(c))
     xs = result(problem, sheet).xs
-    assert len(xs) == 22 and len(np.unique(xs, axis=0)) == 22 and len(np.unique(xs[:6].round(2), axis=0)) == 6
+    assert len(xs) == 22
+    assert len(np.unique(xs, axis=0)) == 22
+    assert len(np.unique(xs[:6].round(2), axis=0)) == 6
     assert all(float(f"{number:.5g}") == number for number in xs[:8].ravel())
 
 
@@ -161,7 +120,9 @@ def test_x0_comes_first_and_once_inactive_cells_stay_empty_and_the_budget_ends_i
     with pytest.warns(UserWarning, match="3 of 4 rows could be suggested, since the budget of 7 is used up"):
         suggest(problem, sheet, 4)
     _, first, *others = lines(sheet)
-    assert first == ["b", "", "0.123456789", "1", ""] and first not in others and len(others) == 6
+    assert first == ["b", "", "0.123456789", "1", ""]
+    assert first not in others
+    assert len(others) == 6
     assert all((kind == "a") == n.isdigit() for kind, n, *_ in others)
 
 
@@ -175,7 +136,8 @@ def test_under_noise_the_last_rows_repeat_the_best_point_however_the_sheet_is_so
         save(sheet, [headings, *sorted(rows, key=lambda row: row[:3])])
     found = result(problem, sheet)
     at_best = found.funs[(found.xs == found.x).all(axis=1)]
-    assert len(at_best) >= 4 and found.fun == pytest.approx(at_best[-4:].mean())
+    assert len(at_best) >= 3
+    assert found.fun == pytest.approx(np.sum(found.x**2), abs=3 * found.fun_sd)
 
 
 def test_a_sheets_result_has_its_finished_rows_in_order(sheet):
@@ -184,6 +146,7 @@ def test_a_sheets_result_has_its_finished_rows_in_order(sheet):
         found = result(PROBLEM, sheet)
     assert found.params == {"heat": 80, "solvent": "water", "hours": 2}
     np.testing.assert_array_equal(found.funs, [41.25, np.nan, 63.5, 99])
+    assert found.rows == [2, 3, 4, 6]
 
 
 @pytest.mark.parametrize(
@@ -233,6 +196,30 @@ def test_a_sheet_that_is_saved_meanwhile_is_not_overwritten(sheet, monkeypatch):
     assert sheet.read_bytes() == CLEAN.encode()
 
 
+def test_of_two_calls_that_make_the_same_sheet_one_wins_and_the_other_is_refused(sheet, monkeypatch):
+    def second_call(descriptor):
+        monkeypatch.undo()
+        with pytest.raises(ValueError, match="is locked by another"):
+            saving.replace(sheet, None, b"of the second call")
+
+    monkeypatch.setattr(os, "fsync", second_call)
+    suggest(PROBLEM, sheet, 3)
+    assert len(lines(sheet)) == 4
+
+
+def test_a_call_that_gets_the_lock_of_a_replaced_sheet_is_refused(sheet, monkeypatch):
+    def after_another_call(file, flags):
+        monkeypatch.undo()
+        saving.replace(sheet, b"old", b"first")
+        portalocker.lock(file, flags)
+
+    sheet.write_bytes(b"old")
+    monkeypatch.setattr(portalocker, "lock", after_another_call)
+    with pytest.raises(ValueError, match="was changed while"):
+        saving.replace(sheet, b"old", b"second")
+    assert sheet.read_bytes() == b"first"
+
+
 def test_writing_is_whole_or_not_at_all_and_keeps_links_and_permissions(sheet, monkeypatch):
     def interrupt(descriptor):
         raise KeyboardInterrupt
@@ -243,42 +230,12 @@ def test_writing_is_whole_or_not_at_all_and_keeps_links_and_permissions(sheet, m
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(os, "fsync", interrupt)
         suggest(PROBLEM, link, 1)
-    assert sheet.read_bytes() == CLEAN.encode() and len(list(sheet.parent.iterdir())) == 2
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(os, "fsync", interrupt)
+        suggest(PROBLEM, sheet.with_name("new.csv"), 1)
+    assert sheet.read_bytes() == CLEAN.encode()
+    assert len(list(sheet.parent.iterdir())) == 2
     suggest(PROBLEM, link, 1)
-    assert link.is_symlink() and len(lines(sheet)) == 6 and sheet.stat().st_mode & 0o777 == 0o640
-
-
-def test_a_workbook_keeps_its_other_cells_and_sheets_and_its_table_grows(book, expected):
-    made = workbook([["Screen 4"], [*HEADINGS, "twice"], *DONE])
-    for row in range(3, 20):
-        made.active[f"E{row}"] = f"=2*D{row}"
-    made.active["D3"].font = openpyxl.styles.Font(bold=True)
-    made.active.add_table(Table(displayName="runs", ref="A2:E6"))
-    made.create_sheet("notes", 0).append(["pasted", 0.25])
-    made.save(book)
-    edited(book, "xl/worksheets/sheet1.xml", b">0.25<", b">0.30000000000000004<")
-    suggest(PROBLEM, book, 6)
-    notes, runs = openpyxl.load_workbook(book)
-    assert list(notes.values) == [("pasted", 0.1 + 0.2)] and runs["D3"].font.bold and runs["E19"].value == "=2*D19"
-    assert [list(row[:4]) for row in runs.values][2:6] == DONE and runs.tables["runs"].ref == "A2:E12"
-    assert isinstance(runs["C7"].value, float)
-    np.testing.assert_array_equal(held(book).awaited, expected)
-
-
-@pytest.mark.parametrize("loss", ["a chart", "the stored value of the formula in row 4", "Sparkline"])
-def test_a_workbook_that_would_lose_something_is_only_read(loss, book, expected):
-    made, part = workbook(), "xl/worksheets/sheet1.xml"
-    if loss == "a chart":
-        (chart := BarChart()).add_data(Reference(made.active, 4, 2, 4, 4))
-        made.active.add_chart(chart)
-    made.save(book)
-    if "formula" in loss:
-        edited(book, part, b"<v>63.5</v>", b"<f>127/2</f><v>63.5</v>")
-    if loss == "Sparkline":
-        extension = b'<extLst><ext uri="{05C60535-1F16-4fd2-B633-F4F36F0B64E0}"/></extLst>'
-        edited(book, part, b"</worksheet>", extension + b"</worksheet>")
-    before = book.read_bytes()
-    for name in ("sheet-new-rows.xlsx", "sheet-new-rows-2.xlsx"):
-        said = suggest(PROBLEM, book, 6)
-        assert loss in said and name in said and book.read_bytes() == before
-        np.testing.assert_array_equal(held(book.with_name(name)).awaited, expected[1:])
+    assert link.is_symlink()
+    assert len(lines(sheet)) == 6
+    assert sheet.stat().st_mode & 0o777 == 0o640

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,7 +14,7 @@ _SEPARATORS = ",;\t|"
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "mac_roman", "cp850", "cp932", "gb18030")
 _CODE_PAGES += ("cp950", "cp949", "cp1255", "cp1256", "cp874")  # type: ignore[assignment]
 _DECLARED = re.compile(r'"?sep=(.)"?[\r\n]', re.IGNORECASE)  # a first line that Excel obeys
-_SPLIT_NUMBER = re.compile(r"\s*[+-]?\d+,\d+(\.\d+)?([eE][+-]?\d+)?\s*")
+_SPLIT_NUMBER = re.compile(r"\s*[+-]?\d+,\d+(\.\d+)?([eE][+-]?\d+)?\s*%?\s*")
 
 
 class Text(NamedTuple):
@@ -50,6 +51,12 @@ def read(text: str, source: str, wanted: Wanted) -> Table:
     if separator == ",":
         _check_commas(table, [row for row in _rows(text, separator, source) if row[0] in table.rows])
     return table
+
+
+def lines_above(text: str, separator: str, number: int) -> int:
+    """How many lines the rows above that one take. A quoted cell may span several."""
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    return max((reader.line_num for _ in itertools.islice(reader, number - 1)), default=0)
 
 
 def _header(text: str, separator: str, source: str, wanted: Wanted) -> Header:

@@ -6,6 +6,7 @@ from typing import Any
 
 from jgpso.blackbox.space.variables import Choice, Label, typed
 from jgpso.blackbox.storage.spreadsheet import spellings
+from jgpso.blackbox.storage.tables.dates import can_become
 from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable
 from jgpso.blackbox.storage.tables.table import is_blank, tidy
 
@@ -36,13 +37,16 @@ class Labels:
         return None if is_blank(text) else self._of_value(self._value(text), None)
 
     def guess(self, cell: Any, retyped: bool) -> int | None:
-        """In another letter case. If `retyped`, also as a spreadsheet saves text that it takes for a number."""
-        text, value = tidy(str(cell)).casefold(), self._value(cell) if isinstance(cell, str) else cell
+        """In another case or spacing, or as a spreadsheet saves text that it takes for a time or a date.
+
+        If `retyped`, also for a number.
+        """
+        words, value = _words(str(cell)), self._value(cell) if isinstance(cell, str) else cell
+        is_number = retyped and type(value) in (int, float)
         alike = [
             i
             for label, i in self._texts.items()
-            if tidy(label).casefold() == text
-            or (retyped and type(value) in (int, float) and self._value(label) == value)
+            if _words(label) == words or can_become(label, cell) or (is_number and self._value(label) == value)
         ]
         return alike[0] if len(alike) == 1 else None
 
@@ -58,8 +62,12 @@ class Labels:
         with contextlib.suppress(ValueError):
             return int(word)  # exactly, however large
         with contextlib.suppress(Unreadable):
-            return self._numerals.read(text)
+            return self._numerals.value(text)
         return math.nan
+
+
+def _words(text: str) -> list[str]:
+    return tidy(text).casefold().split()
 
 
 def _are_numbers(*values: Any) -> bool:

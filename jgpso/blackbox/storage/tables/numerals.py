@@ -1,5 +1,6 @@
 """Numbers as people type them, with a decimal point or a decimal comma."""
 
+import decimal
 import functools
 import math
 import re
@@ -18,6 +19,7 @@ _NUMERAL = {
     for mark, other in _OTHER.items()
 }
 _LONGEST = 400  # characters. Matching takes quadratic time, and no float needs more.
+_PERCENT = re.compile(r"(?<=\d)\s?[%\uff05]$")
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
 
 
@@ -53,14 +55,21 @@ class Numerals:
             raise Unreadable("is too large a number")
         return number
 
-    def spelt(self, number: float) -> str:
+    def value(self, text: str) -> float:
+        """Also of a per cent, as a spreadsheet has it: 91% is 0.91."""
+        return _scaled(self.read(_bare(text)), -2) if is_percent(text) else self.read(text)
+
+    def spelt(self, number: float, percent: bool = False) -> str:
         """So that it has one reading, whatever else the table comes to hold."""
+        if percent:
+            return f"{self.spelt(_scaled(number, 2))}%"
         text = repr(number).removesuffix(".0").replace(".", self.mark)
         return text + "0" * (len(set(_readings(text).values())) > 1)
 
     @functools.cached_property
     def _style(self) -> _Style:
-        plain = [(cell, *found) for cell in self._cells if isinstance(cell, str) and len(found := _readings(cell)) == 1]
+        texts = (_bare(cell) for cell in self._cells if isinstance(cell, str))
+        plain = [(text, *found) for text in texts if len(found := _readings(text)) == 1]
         return _Style({mark for _, mark in plain}, any(_OTHER[mark] in cell for cell, mark in plain))
 
     def _decided(self, text: str, readings: dict[str, float]) -> float:
@@ -71,8 +80,21 @@ class Numerals:
             return readings[sign]
         if used == {_OTHER[sign]} and (is_grouped or sign == separator):
             return readings[_OTHER[sign]]
-        decimal, whole = readings[sign], readings[_OTHER[sign]]
-        raise Unreadable(f"may be {decimal:g} or {whole:g}; write {self.spelt(decimal)} or {self.spelt(whole)}")
+        small, whole = readings[sign], readings[_OTHER[sign]]
+        raise Unreadable(f"may be {small:g} or {whole:g}; write {self.spelt(small)} or {self.spelt(whole)}")
+
+
+def is_percent(cell: Any) -> bool:
+    return isinstance(cell, str) and bool(_PERCENT.search(tidy(cell)))
+
+
+def _bare(text: str) -> str:
+    return _PERCENT.sub("", tidy(text))
+
+
+def _scaled(number: float, power: int) -> float:
+    """Times a power of ten, with the same decimal digits."""
+    return float(decimal.Decimal(repr(number)).scaleb(power, decimal.Context()))
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -1,10 +1,11 @@
 """A table's cells as points and values, each read by the type of its variable."""
 
+import contextlib
 import difflib
 import itertools
 import math
 import reprlib
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from jgpso.blackbox.space import points
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Choice
 from jgpso.blackbox.storage.tables.labels import Labels
-from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable
+from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable, is_percent
 from jgpso.blackbox.storage.tables.table import Table, Wanted, is_blank, near_miss, tidy
 from jgpso.blackbox.workers import objective
 from jgpso.support.warning import warn
@@ -23,7 +24,7 @@ _FAILED = ("failed", "fail")
 
 class Points(NamedTuple):
     xs: np.ndarray  # a row for each of the table's. They may lie outside the bounds.
-    kept: np.ndarray  # false where a label is gone; such a row of `xs` means nothing
+    kept: np.ndarray  # false for a label that is gone, or a row that is no experiment; such a row of `xs` means nothing
 
 
 class Values(NamedTuple):
@@ -36,8 +37,10 @@ class Reader:
 
     def __init__(self, spec: Specification, defaults: Any = None) -> None:
         self._space, self._headings = spec.space, spec.headings
+        self._judged = set(itertools.compress(spec.headings, spec.outputs.judged(np.ones(len(spec.headings)))))
         self._variables = dict(zip(spec.space.columns, spec.space.variables, strict=True))
         self._choices = {name: v for name, v in self._variables.items() if isinstance(v, Choice)}
+        self._blanks = {name: list(filter(is_blank, choice.labels)) for name, choice in self._choices.items()}
         self._whole = set(itertools.compress(self._variables, spec.space.is_whole))
         if not isinstance(defaults, Mapping | None):
             raise TypeError(f"defaults must be a dict of values by name, as in {{'depth': 2}}; got {defaults!r}")
@@ -54,14 +57,33 @@ class Reader:
         cells = (cell for row in table.rows.values() for name, cell in row.items() if name not in worded)
         return Numerals(cells, table.separator)
 
+    def experiments(self, table: Table) -> dict[int, dict[str, Any]]:
+        """The rows without the totals, and without those in which no variable is filled in."""
+
+        def is_filled(row: dict[str, Any]) -> bool:
+            names = self._variables.keys() & row.keys()
+            return not names or any(self._blanks.get(name) or not _lacks(row[name]) for name in names)
+
+        return {number: row for number, row in table.rows.items() if number not in table.totals and is_filled(row)}
+
+    def percents(self, table: Table) -> dict[str, bool]:
+        """For each column that has numbers, whether they are per cents."""
+        numeric = (name for name in self.wanted.names if name not in self._choices)
+        kinds = _kinds(table, self.experiments(table), numeric, self.numerals(table))
+        return {name: True in found for name, found in kinds.items()}
+
     def points(self, table: Table, retyped: bool = False) -> Points:
         """`retyped` allows for a spreadsheet that has saved the label "007" as 7."""
         numbers, numerals = list(table.rows), self.numerals(table)
         labels = {name: Labels(choice, numerals) for name, choice in self._choices.items()}
+        experiments = self.experiments(table)
+        is_experiment = np.isin(numbers, list(experiments))
         xs = np.full((len(numbers), len(self._variables)), np.nan)
         faults: dict[tuple[int, int], str] = {}  # they count only where the variable is active
         guessed: list[tuple[int, str]] = []
         for (k, row), (i, name) in itertools.product(enumerate(table.rows.values()), enumerate(self._variables)):
+            if not is_experiment[k]:
+                continue
             cell = row.get(name)
             if name in row and name in labels:
                 index = self._choices[name].index(cell) if table.header is None else labels[name].index(cell)
@@ -77,7 +99,7 @@ class Reader:
                     faults[k, i] = str(error)
 
         gone: dict[int, str] = {}
-        for k, i in np.argwhere(np.isnan(xs) & self._space.active(xs)).tolist():
+        for k, i in np.argwhere(np.isnan(xs) & self._space.active(xs) & is_experiment[:, None]).tolist():
             name = self._space.columns[i]
             if (k, i) not in faults:
                 remedy = "fill it in, or give the variable a default"
@@ -85,15 +107,23 @@ class Reader:
             if name not in labels:
                 raise _refusal(table, numbers[k], name, faults[k, i])
             gone.setdefault(k, name)
+        _check_percents(table, experiments, (name for name in self._variables if name not in labels), numerals)
+        if others := [number for number in numbers if number not in experiments]:
+            warn(
+                f"{len(others)} of {len(numbers)} rows were set aside, as totals or for having no variable filled in. "
+                f"The first is in {table.source}, {table.unit} {others[0]}"
+            )
         self._say(table, gone, [(k, name, xs[k, self._space.columns.index(name)]) for k, name in guessed])
-        kept = ~np.isin(np.arange(len(xs)), list(gone))
+        kept = is_experiment & ~np.isin(np.arange(len(xs)), list(gone))
         return Points(points.read(self._space, table.source, np.where(kept[:, None], xs, self._space.low), True), kept)
 
     def values(self, table: Table, empty_is_nan: bool = False) -> Values:
-        """A failed row needs no other result. Any other has all of them or none."""
-        numerals = self.numerals(table)
+        """A failed row needs no other result. Any other has none, or all but those that are only recorded."""
+        numerals, experiments = self.numerals(table), self.experiments(table)
         values, empty = np.full((len(table.rows), len(self._headings)), np.nan), np.zeros(len(table.rows), bool)
         for k, (number, row) in enumerate(table.rows.items()):
+            if number not in experiments:
+                continue
             blanks = [name for name in self._headings if is_blank(row.get(name))]
             filled = [j for j, name in enumerate(self._headings) if name not in blanks]
             for j in filled:
@@ -103,11 +133,14 @@ class Reader:
                     remedy = "Write the number alone, or failed"
                     raise _refusal(table, number, self._headings[j], f"{error}. {remedy}") from None
             empty[k] = not filled and not empty_is_nan
-            if blanks and filled and not empty_is_nan and np.isfinite(values[k, filled]).all():
+            lacking = [name for name in blanks if name in self._judged]
+            has_failed = any(self._headings[j] in self._judged and not math.isfinite(values[k, j]) for j in filled)
+            if lacking and filled and not empty_is_nan and not has_failed:
                 raise ValueError(
-                    f"{table.place(number, blanks[0])} is empty, though the row has other results; fill it in, or "
+                    f"{table.place(number, lacking[0])} is empty, though the row has other results; fill it in, or "
                     "write failed"
                 )
+        _check_percents(table, experiments, self._headings, numerals)
         return Values(values, empty)
 
     def _default(self, name: Any, value: Any) -> float:
@@ -159,7 +192,7 @@ def _lacks(cell: Any) -> bool:
 
 def _number(cell: Any, numerals: Numerals) -> float:
     if isinstance(cell, str):
-        return numerals.read(cell)
+        return numerals.value(cell)
     if isinstance(cell, float):
         return cell
     if (row := objective.as_row(cell, objective.PLAIN)) is None:
@@ -169,8 +202,35 @@ def _number(cell: Any, numerals: Numerals) -> float:
 
 def _result(cell: Any, numerals: Numerals) -> float:
     if isinstance(cell, str):
-        return math.nan if tidy(cell).casefold() in _FAILED else numerals.read(cell)
+        return math.nan if tidy(cell).casefold() in _FAILED else numerals.value(cell)
     return math.nan if _lacks(cell) else _number(cell, numerals)
+
+
+def _kinds(table: Table, rows: Iterable[int], names: Iterable[str], numerals: Numerals) -> dict[str, dict[bool, int]]:
+    """For each column, the first row with a per cent (True), and with a plain number (False). Zero is either."""
+    kinds: dict[str, dict[bool, int]] = {}
+    for name, number in itertools.product(names, rows):
+        cell = table.rows[number].get(name)
+        percent = is_percent(cell) or (number, name) in table.percents
+        with contextlib.suppress(Unreadable):
+            if percent not in kinds.get(name, ()) and 0 < abs(_result(cell, numerals)) < math.inf:
+                kinds.setdefault(name, {})[percent] = number
+    return kinds
+
+
+def _check_percents(table: Table, rows: Collection[int], names: Iterable[str], numerals: Numerals) -> None:
+    """91% is 0.91 to a spreadsheet, but a person may mean 91."""
+    for name, first in _kinds(table, rows, names, numerals).items():
+        if True in first:
+            share = _result(table.rows[first[True]][name], numerals)
+            found = f"{table.place(first[True], name)} has {100 * share:g}%"
+            if False in first:
+                plain = f"{table.unit} {first[False]} has the plain number {_shown(table.rows[first[False]][name])}"
+                raise ValueError(f"{found}, but {plain}; write the whole column with the per cent sign, or without")
+            warn(
+                f"{found}, which is read as {share:g}. So are the per cents in all its {len(rows)} rows; bounds and "
+                "limits must be on that scale"
+            )
 
 
 def _refusal(table: Table, number: int, name: str, fault: str) -> ValueError:

@@ -1,5 +1,6 @@
 """A table as its cells were found, and the search for its header."""
 
+import collections
 import dataclasses
 import difflib
 import itertools
@@ -12,6 +13,7 @@ Row = tuple[int, list[Any]]  # its number, as a spreadsheet shows it, and its ce
 HEADER_WITHIN = 200  # rows that are not blank
 
 _GAP = re.compile(r"(?<=[^\W_])[\s_-]+(?=[^\W_])")
+_TOTAL = re.compile(r"((grand )?totals?|sum|mean|average):?", re.IGNORECASE)
 _INVISIBLE = dict.fromkeys(map(ord, "\0\x1a\u200b\u200e\u200f\u2060\ufeff"))
 
 
@@ -45,6 +47,8 @@ class Table:
     header: Header | None = None
     separator: str = ""
     unit: str = "row"
+    totals: set[int] = dataclasses.field(default_factory=set)  # rows that sum up the others
+    percents: set[tuple[int, str]] = dataclasses.field(default_factory=set)  # numbers that a workbook shows so
 
     def place(self, row: int, name: str) -> str:
         if self.header is None or name not in self.header.columns:
@@ -90,13 +94,16 @@ def below(header: Header, rows: Iterable[Row], source: str, wanted: Wanted) -> T
     _check(header, source, wanted)
     columns, found = {name: places[0] for name, places in header.columns.items()}, {}
     headings = {name: header.cells[i] for name, i in columns.items()}
-    for number, cells in rows:
+    titles: dict[int, str] = {}
+    for number, cells in (row for row in rows if row[0] > header.number):
         row = {name: cells[i] if i < len(cells) else None for name, i in columns.items()}
-        if number > header.number and row != headings and not all(map(is_blank, row.values())):
+        if isinstance(first := next(itertools.filterfalse(is_blank, cells)), str) and _TOTAL.fullmatch(tidy(first)):
+            titles[number] = _folded(first)
+        if row != headings and not all(map(is_blank, row.values())):
             found[number] = row
             if len(found) > wanted.most_rows:
                 raise ValueError(f"{source} has more than {wanted.most_rows:,} rows, which is the limit")
-    return Table(source, found, header)
+    return Table(source, found, header, totals=_totals(titles, found, wanted))
 
 
 def near_miss(header: Header, name: str) -> str | None:
@@ -105,6 +112,14 @@ def near_miss(header: Header, name: str) -> str | None:
     spare = {_folded(str(cell)): str(cell) for i, cell in enumerate(header.cells) if i not in taken and cell}
     longer = [key for key in spare if re.match(rf"{re.escape(_folded(name))}\s*[(\[/]", key)]  # with a unit
     return next((spare[key] for key in longer or difflib.get_close_matches(_folded(name), spare, 1, 0.8)), None)
+
+
+def _totals(titles: dict[int, str], rows: Iterable[int], wanted: Wanted) -> set[int]:
+    """The last rows, if they begin with a word such as "Total". A label, or a word that several rows have, is data."""
+    words = collections.Counter([*titles.values(), *map(_folded, wanted.words)])
+    totals = {number for number, title in titles.items() if words[title] == 1}
+    last = max(set(rows) - totals, default=0)
+    return {number for number in totals if number > last}
 
 
 def _check(header: Header, source: str, wanted: Wanted) -> None:

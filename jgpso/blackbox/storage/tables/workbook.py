@@ -1,24 +1,29 @@
 """Excel workbooks, read by the values that they store."""
 
+import bisect
 import contextlib
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from jgpso.blackbox.storage.tables.archive import Archive
 from jgpso.blackbox.storage.tables.table import Row, Table, Wanted, below, find_header, is_blank
 from jgpso.support.warning import warn
 
 _UNPACKED = 10  # times the limit on a file's size
-_LAST_ROW = 2**20  # of a worksheet
+LAST_ROW = 2**20  # of a worksheet
+_CONSTANTS = {"=TRUE()": True, "=FALSE()": False}  # as LibreOffice saves them
+_LITERAL = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')  # in a number format
+_ESCAPED = re.compile("_x(00[01][0-9A-F]|005F|D[89A-F][0-9A-F]{2}|FFF[EF])_", re.IGNORECASE)
+_UNWRITABLE = re.compile(r"[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 
 
 class Worksheet(NamedTuple):
     table: Table
     title: str
-    formula: str | None  # the place of the first one in the wanted columns
-    end: int  # the last row with anything typed in it. Formulas may be filled down far past that.
 
 
 def read(content: bytes, source: str, wanted: Wanted) -> Worksheet:
@@ -31,17 +36,31 @@ def read(content: bytes, source: str, wanted: Wanted) -> Worksheet:
         title = max(headers, key=lambda title: headers[title].merit)
         named = f"{source}, worksheet {title!r}" if len(headers) > 1 and headers[title].columns else source
         table = below(headers[title], _values(book[title], source), named, wanted)
+        with refusing_damage(source):
+            _read_ranges(table, Archive(content), title)
         with _opened(content, source, values=False) as formulas:
-            formula, end = _scan(table, _cells(book[title], source), _cells(formulas[title], source))
+            _read_cells(table, _cells(book[title], source), _cells(formulas[title], source))
     if others := [other for other, header in headers.items() if not header.lacking and other != title]:
         warn(f"{source} has the headings on {len(others) + 1} worksheets; {title!r} is read, and not {others}")
-    return Worksheet(table, title, formula, end)
+    return Worksheet(table, title)
 
 
-def is_empty(content: bytes, source: str, wanted: Wanted) -> bool:
+def first_if_empty(content: bytes, source: str, wanted: Wanted) -> str | None:
+    """The title of the first worksheet, if none has anything in it."""
     _check_size(content, source, wanted)
     with _opened(content, source, values=False) as book:
-        return bool(book.worksheets) and not any(any(_values(sheet, source)) for sheet in book.worksheets)
+        is_empty = book.worksheets and not any(any(_values(sheet, source)) for sheet in book.worksheets)
+        return book.worksheets[0].title if is_empty else None
+
+
+def shows_percent(number_format: str) -> bool:
+    """Whether the format shows 0.91 as 91%. A sign in quotes is only a unit."""
+    return "%" in _LITERAL.sub("", number_format)
+
+
+def escaped(text: str) -> str:
+    """In a workbook's own notation for the characters that XML cannot hold."""
+    return _UNWRITABLE.sub(lambda found: f"_x{ord(found[0]):04X}_", text)
 
 
 @contextlib.contextmanager
@@ -64,7 +83,7 @@ def _opened(content: bytes, source: str, values: bool) -> Iterator[Any]:
     import openpyxl  # slow to load, and most runs have no use for it
 
     with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="openpyxl")  # of what saving would lose
+        warnings.filterwarnings("ignore", module="openpyxl")  # of what it does not read
         with refusing_damage(source):
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values)
         with contextlib.closing(book):
@@ -74,27 +93,54 @@ def _opened(content: bytes, source: str, values: bool) -> Iterator[Any]:
 def _cells(sheet: Any, source: str) -> Iterator[Row]:
     with refusing_damage(source):
         sheet.reset_dimensions()  # some programs state them wrongly
-        yield from zip(range(1, _LAST_ROW + 1), sheet.iter_rows(), strict=False)
+        yield from zip(range(1, LAST_ROW + 1), sheet.iter_rows(), strict=False)
 
 
 def _values(sheet: Any, source: str) -> Iterator[Row]:
     for number, cells in _cells(sheet, source):
-        if not all(map(is_blank, values := [cell.value for cell in cells])):
+        if not all(map(is_blank, values := [_unescaped(cell.value) for cell in cells])):
             yield number, values
 
 
-def _scan(table: Table, stored: Iterator[Row], written: Iterator[Row]) -> tuple[str | None, int]:
-    """`Worksheet.formula` and `end`. A formula with no stored value would pass for an empty cell, and is refused."""
+def _unescaped(value: Any) -> Any:
+    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), value) if isinstance(value, str) else value
+
+
+def _read_ranges(table: Table, archive: Archive, title: str) -> None:
+    """Note the Total Row of Excel's tables, and give a merged cell's value to each row that has cells of its own."""
+    from openpyxl.worksheet.cell_range import CellRange
+
     assert table.header is not None
-    first, end, columns = None, 0, {name: table.column(name) for name in table.header.columns}
+    part, _ = archive.worksheet(title)
+    names = {table.column(name) + 1: name for name in table.header.columns}
+    for listed in archive.trees(part, "table"):
+        area = CellRange(listed.attrib["ref"])
+        if int(listed.get("totalsRowCount", 0)) and any(area.min_col <= column <= area.max_col for column in names):
+            table.totals.add(area.max_row)
+    numbers = list(table.rows)
+    for area in (CellRange(merged["ref"]) for merged in archive.attributes(part, "mergeCell")):
+        if area.min_row in table.rows and area.min_col in names:
+            covered = numbers[bisect.bisect_left(numbers, area.min_row) : bisect.bisect_right(numbers, area.max_row)]
+            columns = [name for column, name in names.items() if area.min_col <= column <= area.max_col]
+            for number in covered:
+                table.rows[number] |= dict.fromkeys(columns, table.rows[area.min_row][names[area.min_col]])
+
+
+def _read_cells(table: Table, stored: Iterator[Row], written: Iterator[Row]) -> None:
+    """Note the per cents. A formula with no stored value would pass for an empty cell, and is refused."""
+    assert table.header is not None
+    columns = {name: table.column(name) for name in table.header.columns}
     for (number, values), (_, cells) in zip(stored, written, strict=True):
-        end = number if any(cell.data_type != "f" and cell.value is not None for cell in cells) else end
-        for name, i in columns.items() if number >= table.header.number else ():
-            if i < len(cells) and cells[i].data_type == "f":
-                if values[i].value is None and values[i].data_type != "str":  # that would be a stored ""
+        if number < table.header.number or number in table.totals:
+            continue
+        for name, cell, value in ((name, cells[i], values[i]) for name, i in columns.items() if i < len(cells)):
+            if type(value.value) in (int, float):
+                with contextlib.suppress(IndexError):  # a style that the workbook lacks shows a plain number
+                    table.percents |= {(number, name)} if shows_percent(value.number_format) else set()
+            elif cell.data_type == "f" and value.value is None and value.data_type != "str":  # that is a stored ""
+                if cell.value not in _CONSTANTS or number not in table.rows:
                     raise ValueError(
                         f"{table.place(number, name)} has a formula with no stored value; open the workbook in a "
                         "spreadsheet and save it, or type the value"
                     )
-                first = first or table.place(number, name)
-    return first, end
+                table.rows[number][name] = _CONSTANTS[cell.value]
