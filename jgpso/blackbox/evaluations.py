@@ -18,20 +18,30 @@ class Evaluations(NamedTuple):
     residuals: np.ndarray  # objects: an array in f's shape, or None. Copies of a row share the array.
     errors: np.ndarray  # objects: why the point has no value, if that is known, or None
     breach: np.ndarray  # of the bounds and the cheap constraints. It is 0 until `Specification.checked` has seen them.
+    gaps: np.ndarray  # objects: which residuals are masked, and so 0; of a failed point, which are not finite; or None
 
     @classmethod
-    def of(cls, xs: np.ndarray, values: np.ndarray, residuals: Any = None, errors: Any = None) -> "Evaluations":
-        """`residuals` and `errors` have an entry for each point, if they are given."""
-        return cls(xs, values, _objects(residuals, len(xs)), _objects(errors, len(xs)), np.zeros(len(xs)))
+    def of(
+        cls, xs: np.ndarray, values: np.ndarray, residuals: Any = None, errors: Any = None, gaps: Any = None
+    ) -> "Evaluations":
+        """`residuals`, `errors` and `gaps` have an entry for each point, if they are given."""
+        count = len(xs)
+        return cls(
+            xs, values, _objects(residuals, count), _objects(errors, count), np.zeros(count), _objects(gaps, count)
+        )
 
     @classmethod
     def of_residuals(cls, xs: np.ndarray, residuals: Iterable[np.ndarray]) -> "Evaluations":
         """A point whose sum of squares is not finite has failed, and its residuals are not kept."""
-        arrays = list(residuals)
-        with np.errstate(over="ignore"):
-            sums = np.array([np.square(array).sum() for array in arrays])
-        kept = [array if math.isfinite(total) else None for array, total in zip(arrays, sums, strict=True)]
-        return cls.of(xs, sums.reshape(-1, 1), kept)
+        sums, kept, gaps = [], [], []
+        for given in residuals:
+            array, masked = np.asarray(given), np.ma.getmaskarray(given)
+            with np.errstate(over="ignore"):
+                sums.append(math.nan if masked.all() else np.square(array).sum())
+            kept.append(array if math.isfinite(sums[-1]) else None)
+            lacking = masked if math.isfinite(sums[-1]) else ~np.isfinite(array)
+            gaps.append(lacking if lacking.any() and not (lacking | masked).all() else None)
+        return cls.of(xs, np.array(sums).reshape(-1, 1), kept, gaps=gaps)
 
     @classmethod
     def failure(cls, x: np.ndarray, error: str) -> "Evaluations":
@@ -42,6 +52,10 @@ class Evaluations(NamedTuple):
     def has_residuals(self) -> np.ndarray:
         return np.array([entry is not None for entry in self.residuals], bool)
 
+    @property
+    def has_gaps(self) -> np.ndarray:
+        return np.array([entry is not None for entry in self.gaps], bool)
+
     def only(self, rows: Any) -> "Evaluations":
         return Evaluations(*(column[rows] for column in self))
 
@@ -50,16 +64,31 @@ class Evaluations(NamedTuple):
 
 
 def as_residuals(given: Any) -> np.ndarray | None:
-    """A copy of an array of real numbers, of any shape and from any library. None for anything else."""
-    if isinstance(given, np.ma.MaskedArray):
-        given = np.ma.filled(given.astype(float), math.nan)
+    """A copy of an array of numbers, of any shape and from any library. None for anything else.
+
+    Masked entries stay masked, with 0 beneath. The two parts of complex numbers become a last axis.
+    """
     try:
-        array = np.asarray(given)
+        array = _masked(given) if _has_masks(given) else np.asarray(given)
     except (TypeError, RuntimeError):  # a tensor that NumPy cannot read, such as one on a GPU
         return as_residuals(given.tolist()) if hasattr(given, "tolist") else None
     except ValueError:  # ragged
         return None
-    return array.astype(float) if array.dtype.kind in "fiu" and array.size else None
+    if array.dtype.kind not in "fiuc" or not array.size:
+        return None
+    if array.dtype.kind == "c":
+        array = np.ma.stack([array.real, array.imag], axis=-1)
+    numbers = np.array(np.ma.filled(array, 0), float)
+    return np.ma.array(numbers, mask=np.ma.getmaskarray(array).copy()) if np.ma.is_masked(array) else numbers
+
+
+def _has_masks(given: Any) -> bool:
+    return any(map(_has_masks, given)) if isinstance(given, list | tuple) else isinstance(given, np.ma.MaskedArray)
+
+
+def _masked(given: Any) -> np.ndarray:
+    """NumPy drops the masks of arrays in nested lists."""
+    return np.ma.stack([_masked(part) for part in given]) if isinstance(given, list | tuple) else np.ma.asarray(given)
 
 
 def _objects(entries: Any, count: int) -> np.ndarray:

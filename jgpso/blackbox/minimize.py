@@ -76,8 +76,8 @@ def minimize(
             folder or a CSV file, or a list of paths and tables. They guide the search and cost no budget.
         defaults: By name, the value that a variable had in the rows of `known` that lack it.
         residuals: True if f returns the model less the data, as an array of any shape. Their sum of squares is
-            minimised, in far fewer calls than if f returned it. Not with `objectives`, `outcome_constraints` or
-            `noise`.
+            minimised, in far fewer calls than if f returned it. Masked entries are left out, and complex ones count
+            with both parts. Not with `objectives`, `outcome_constraints` or `noise`.
         absolute_sigma: True if each residual is divided by its datum's known standard deviation. `covariance` is then
             not rescaled by the residuals' scatter, as in `scipy.optimize.curve_fit`.
         objectives: How many f returns, or a dict that gives "min" or "max" for each name.

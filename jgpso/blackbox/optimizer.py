@@ -25,7 +25,7 @@ PICKLE_VERSION = 4
 
 _COARSEST_ROUNDING = 0.5  # of each range
 
-# Points and values, and from version 3 perhaps a list of residuals.
+# Points and values, and from version 3 perhaps a list of residuals, and from version 4 one of their gaps.
 _Stored = tuple[Any, ...]
 # A tell, or None for a new batch. From version 2 also {"ask": n} and {"expect": xs}.
 _Call = _Stored | dict[str, Any] | None
@@ -143,7 +143,8 @@ class Optimizer:
         state = {"variables": spec.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
         plain = spec.space.plain and spec.outputs.plain and spec.noise is False and not spec.constraints
         newer = {"spread": campaign.spread, "residuals": spec.outputs.residuals}
-        version = max(spec.space.version, 4 if spec.absolute_sigma else 3 if any(newer.values()) else 2)
+        has_gaps = campaign.known.then(campaign.ledger.told()).has_gaps.any()
+        version = max(spec.space.version, 4 if spec.absolute_sigma or has_gaps else 3 if any(newer.values()) else 2)
         if plain and version < 3 and not self._has_streamed(self._calls):
             return {"version": 1, "arguments": arguments, **state}
         arguments |= spec.outputs.arguments | {"noise": spec.noise} | (newer if version > 2 else {})
@@ -250,9 +251,11 @@ class Optimizer:
 def _stored(evaluations: Evaluations) -> _Stored:
     xs, values = evaluations.xs, evaluations.values
     pair = xs, values[:, 0] if values.shape[1] == 1 else values
+    if evaluations.has_gaps.any():
+        return *pair, list(evaluations.residuals), list(evaluations.gaps)
     return (*pair, list(evaluations.residuals)) if evaluations.has_residuals.any() else pair
 
 
 def _restored(stored: _Stored) -> Evaluations:
-    xs, values, *residuals = stored
-    return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, *residuals)
+    xs, values, residuals, gaps = (*stored, None, None)[:4]
+    return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, residuals, gaps=gaps)

@@ -10,6 +10,7 @@ from jgpso.algorithms.base import Algorithm
 from jgpso.algorithms.names import resolve
 from jgpso.blackbox.engine import best, results
 from jgpso.blackbox.engine.contradictions import Contradictions
+from jgpso.blackbox.engine.gaps import Gaps
 from jgpso.blackbox.engine.ledger import Ledger
 from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.engine.novelty import Novelty
@@ -48,12 +49,14 @@ class Campaign:
         self.x0 = None if x0 is None else points.read_one(spec.space, "x0", x0)
         self.spread = _checked_spread(spread, x0)
         self.known = spec.checked(known) if isinstance(known, Evaluations) else read_known(spec, known, defaults)
-        self.eligible_known = self.known.only(self.known.breach == 0)
         search = Search(algorithm, spec, self.budget, self.seed, len(self.known.xs))
         self._proposer = Proposer(search, spec)
         self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
         self.check(self.known, "known")
-        guides = self._known_guides = self.known.only(spec.can_guide(self.known))
+        self._gaps = Gaps()
+        self._gaps.hear(self.known)
+        self.known, self._known_guide = self._gaps.screened(self.known), spec.can_guide(self.known)
+        guides = self.known.only(self._known_guide)
         warn_of_misfits(spec, self.known, "known")
         self._contradictions = Contradictions(spec, self.known)
         if search.hears_residuals:
@@ -78,6 +81,11 @@ class Campaign:
     def awaited(self) -> np.ndarray:
         """The points that lack a value, as far as the budget goes."""
         return self.ledger.oldest_awaited(self.budget - self.ledger.count)
+
+    @property
+    def eligible_known(self) -> Evaluations:
+        """Those that can be the result."""
+        return self.known.only(self.known.breach == 0)
 
     @property
     def room(self) -> int:
@@ -140,9 +148,12 @@ class Campaign:
     def tell(self, told: Evaluations, rows: list[int | None]) -> list[int]:
         """`rows` are the awaited rows that the points answer, or None. Returns the rows that they now have."""
         self.check(told, "values")
+        told = self._screened(told) if self.spec.outputs.residuals else told
         taken = [self.ledger.expect(x, Origin()) if row is None else row for x, row in zip(told.xs, rows, strict=True)]
         self._hear(told, [self.ledger.answer(row, told.only(slice(i, i + 1))) for i, row in enumerate(taken)])
         self._contradictions.check_repeats(told)
+        if self._gaps.remark() and self.ledger.count >= min(self._proposer.design_size, self.budget):
+            self._gaps.warn_of_broken()
         return taken
 
     def resume(self, told: Evaluations) -> list[int]:
@@ -190,13 +201,13 @@ class Campaign:
         """`ending` says why the run was ended early. A fit's `deviations` take too long to give after every batch."""
         spec, chosen, told = self.spec, self.best(), self.ledger.told()
         result = results.assembled(spec, chosen, told, self.batches)
-        sentences = [ending or (result.success and self._progress()), result.message]
+        sentences = [ending or (result.success and self._progress()), result.message, self._gaps.remark()]
         if self._noisy:
             sentences += results.noise_remarks(spec, chosen, told, self._repeats)
         if self._noisy and self._repeats.given_up and result.success:
             sentences.append("No point was ready to be repeated, so fun and fun_sd come from the model.")
-        if len(self._known_guides.xs):
-            result.update(known=results.of_known(spec, self._known_guides))
+        if self._known_guide.any():
+            result.update(known=results.of_known(spec, self.known.only(self._known_guide)))
         if spec.outputs.residuals:
             result.update(results.of_a_fit(spec, chosen, self.known.then(told), deviations))
         result.message = " ".join(filter(None, sentences))
@@ -226,6 +237,13 @@ class Campaign:
         for i, (origin, is_near) in enumerate(zip(origins, self.spec.can_guide(told), strict=True)):
             if is_near or origin.source is not Source.ELSEWHERE:  # the algorithm waits for what it has asked
                 self._proposer.hear(told.only(slice(i, i + 1)), origin)
+
+    def _screened(self, told: Evaluations) -> Evaluations:
+        if self._gaps.hear(told):
+            self.ledger.revise(self._gaps.screened)
+            self.known = self._gaps.screened(self.known)
+            self._proposer.revise(self._gaps.screened)
+        return self._gaps.screened(told)
 
     def _without_bare_sums(self, guides: Evaluations) -> Evaluations:
         """A model of residuals learns nothing from their sum. The best such point makes a good guess, though."""

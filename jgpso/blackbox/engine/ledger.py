@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.optimize import linear_sum_assignment
@@ -28,7 +29,7 @@ class Ledger:
         return self.rows - len(self.awaited)
 
     def told(self) -> Evaluations:
-        return self._table.only(np.delete(np.arange(self.rows), list(self.awaited)))
+        return self._table.only(self._told_rows())
 
     def at(self, rows: list[int]) -> Evaluations:
         return self._table.only(rows)
@@ -55,6 +56,11 @@ class Ledger:
         for column, entry in zip(self._table, evaluation, strict=True):
             column[row : row + 1] = entry
         return self.awaited.pop(row)
+
+    def revise(self, revised: Callable[[Evaluations], Evaluations]) -> None:
+        """Change the evaluations that have been told."""
+        for column, entries in zip(self._table, revised(self.told()), strict=True):
+            column[self._told_rows()] = entries
 
     def exact_matches(self, xs: np.ndarray) -> list[int | None]:
         """For each point the awaited row that it answers, if any."""
@@ -83,6 +89,9 @@ class Ledger:
                 rows[left[k]], free[j] = int(waiting[j]), False
         spare = iter(waiting[free].tolist() if reach == math.inf else ())
         return [next(spare, None) if row is None else row for row in rows]
+
+    def _told_rows(self) -> np.ndarray:
+        return np.delete(np.arange(self.rows), list(self.awaited))
 
     def _gaps(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The largest share of a range by which each differs. No label is near another."""

@@ -63,6 +63,11 @@ class Proposer:
         if self._search.may_be_trapped and origin.source is not Source.ELSEWHERE:
             self._near.append(arrival)
 
+    def revise(self, revised: Callable[[Evaluations], Evaluations]) -> None:
+        """Change the evaluations that the algorithm is still to hear."""
+        for arrivals in self._arrived.values():
+            arrivals[:] = [arrival._replace(told=revised(arrival.told)) for arrival in arrivals]
+
     def expect_residuals(self, count: int) -> None:
         self.residual_count = count
         self._search.expect_residuals(count)

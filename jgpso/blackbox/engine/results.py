@@ -72,12 +72,15 @@ def of_known(spec: Specification, known: Evaluations) -> OptimizeResult:
 def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviations: bool) -> dict[str, Any]:
     """The residuals at the best point, and unless they are not worth their time, the parameters' deviations."""
     usable = candidates.only(candidates.has_residuals)
-    at_best = usable.residuals[_are_at(usable.xs, best.xs[0])] if len(best.xs) else usable.residuals[:0]
-    fields: dict[str, Any] = {"residuals": at_best[0].copy() if len(at_best) else None}
+    at_best = usable.only(_are_at(usable.xs, best.xs[0]) if len(best.xs) else slice(0))
+    fields: dict[str, Any] = {"residuals": None}
+    if len(at_best.xs):
+        residuals, gaps = at_best.residuals[0].copy(), at_best.gaps[0]
+        fields["residuals"] = residuals if gaps is None else np.ma.array(residuals, mask=gaps.copy())
     if deviations:
         matrix = np.full((len(spec.space.low),) * 2, np.nan)
-        if len(at_best):
-            matrix = covariance(spec, best.xs[0], at_best[0], usable.only(spec.can_guide(usable)))
+        if len(at_best.xs):
+            matrix = covariance(spec, best.xs[0], at_best.residuals[0], usable.only(spec.can_guide(usable)))
         fields |= {"covariance": matrix, "x_sd": np.sqrt(np.diag(matrix))}
     return fields | ({"absolute_sigma": True} if spec.absolute_sigma else {})
 

@@ -33,8 +33,10 @@ class _Lines(NamedTuple):
     its_outputs: Outputs
 
     def of(self, one: Any, more: dict[str, Any]) -> str:
-        x, values, residuals, error, _ = one
+        x, values, residuals, error, _, gaps = one
         entry = {"x": self._point(x), "value": self._value(values)} | ({"error": error} if error else {}) | more
+        if gaps is not None:
+            entry |= {"gaps": np.flatnonzero(gaps).tolist(), "shape": gaps.shape}
         if residuals is None:
             return json.dumps(entry)
         letters = base64.b64encode(residuals.astype(_FLOAT64).tobytes()).decode()  # of which none needs escaping
@@ -166,15 +168,16 @@ def evaluations(held: records.Held, source: str, space: Space, outputs: Outputs)
 def as_stored(held: records.Held, source: str, space: Space, outputs: Outputs) -> Evaluations:
     """`space` and `outputs` are the journal's own."""
     xs, values = np.empty((len(held.records), len(space.low))), np.empty((len(held.records), len(outputs.names)))
-    residuals = []
+    residuals, gaps = [], []
     for row, record in enumerate(held.records):
         if len(record.x) != xs.shape[1] or len(record.value) != values.shape[1]:
             raise records.damaged(record.line, source)
         xs[row], values[row] = list(map(_coordinate, space.variables, record.x)), record.value
         residuals.append(_residuals(record, source) if outputs.residuals else None)
+        gaps.append(_gaps(record, source) if outputs.residuals else None)
     for row, _ in np.argwhere(space.active(xs) & (np.isnan(xs) | (space.is_whole & (xs != np.round(xs))))):
         raise records.damaged(held.records[row].line, source)
-    return Evaluations.of(space.blanked(xs), values, residuals, [record.error for record in held.records])
+    return Evaluations.of(space.blanked(xs), values, residuals, [record.error for record in held.records], gaps)
 
 
 def _coordinate(variable: Variable, entry: Any) -> float:
@@ -197,6 +200,17 @@ def _residuals(record: records.Record, source: str) -> np.ndarray | None:
         if not math.isclose(np.square(residuals).sum(), record.value[0], rel_tol=1e-9):
             raise records.damaged(record.line, source)
     return residuals
+
+
+def _gaps(record: records.Record, source: str) -> np.ndarray | None:
+    if "gaps" not in record.entry:
+        return None
+    try:
+        gaps = np.zeros([int(n) for n in record.entry["shape"]], bool)
+        np.put(gaps, record.entry["gaps"], True)
+    except (ValueError, TypeError, LookupError, OverflowError, MemoryError):
+        raise records.damaged(record.line, source) from None
+    return gaps
 
 
 def _header(space: Space, outputs: Outputs, settings: dict[str, Any]) -> dict[str, Any]:

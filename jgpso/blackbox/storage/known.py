@@ -157,7 +157,8 @@ def _from_journal(spec: Specification, reader: Reader, path: Path) -> Evaluation
                 row[name] = _carried_over(row[name], choice, others)
     xs, kept = reader.points(Table(source, rows, unit="line"))
     values = its.values[:, [outputs.names.index(name) for name in spec.outputs.names]]
-    return spec.evaluations(xs, values, its.residuals if spec.outputs.residuals else None, its.errors).only(kept)
+    residuals, gaps = (its.residuals, its.gaps) if spec.outputs.residuals else (None, None)
+    return spec.checked(Evaluations.of(xs, values, residuals, its.errors, gaps)).only(kept)
 
 
 class _Gone:
