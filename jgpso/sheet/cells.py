@@ -21,7 +21,7 @@ _COARSEST = 4  # a real number may move by ten to the minus this, of its range
 class Layout(NamedTuple):
     """What new rows must fit in with."""
 
-    last: int  # the row of the last experiment, or else of the headings
+    last: int  # the row of the last experiment, or else the last of the headings
     variables: Sequence[str]
     percents: dict[str, bool]  # for each column that has numbers, whether they are per cents
 

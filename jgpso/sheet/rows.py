@@ -38,7 +38,7 @@ class Rows:
         self.done, self.awaited = spec.evaluations(xs[kept & ~empty], values[kept & ~empty]), xs[kept & empty]
         self.numbers: list[int] = np.array(list(table.rows), int)[kept & ~empty].tolist()
         assert table.header is not None
-        last = max(reader.experiments(table), default=table.header.number)
+        last = max(reader.experiments(table), default=reader.units(table) or table.header.number)
         self.layout = Layout(last, spec.space.columns, reader.percents(table))
         self.cells = Cells(spec.space, reader.numerals(table), self.layout.percents, self.sheet.is_typed)
         warn_of_misfits(spec, self.done, source)

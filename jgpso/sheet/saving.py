@@ -9,7 +9,7 @@ from pathlib import Path
 
 import portalocker
 
-from jgpso.blackbox.storage.files import atomic, make_folder
+from jgpso.blackbox.storage.files import atomic, exclusive, make_folder
 
 _LEFT = "it was left as it is"
 
@@ -25,10 +25,12 @@ def replace(path: Path, before: bytes | None, after: bytes) -> None:
     make_folder(target.parent)
     if before is None:
         target.touch()  # so that two commands that both make it have a file to lock
-    with contextlib.ExitStack() as stack:
+    with contextlib.ExitStack() as outer, contextlib.ExitStack() as stack:
         if stack.enter_context(_held(target)) != (before or b""):
             raise ValueError(f"{path} was changed while the new rows were chosen; {_LEFT}. Run the command again")
-        if os.name == "nt":  # which replaces no open file
+        if os.name == "nt":  # which replaces no open file, so the lock passes to one beside it
+            refusal = f"{path} is being written by another command; {_LEFT}"
+            outer.enter_context(exclusive(target.with_name(f".{target.name}.lock"), refusal))
             stack.close()
         try:
             with atomic(target) as file:

@@ -34,7 +34,8 @@ class WorkbookSheet:
         grid = Grid(Archive(self._content), self._title)
         Writer(grid, self.table, layout).write(rows)
         grid.finish()
-        return grid.archive.saved()
+        with workbook.refusing_damage(self.table.source):  # in a part that nothing has read so far
+            return grid.archive.saved()
 
     def apart(self, rows: Sequence[dict[str, Any]], layout: Layout) -> bytes:
         """A workbook of the new rows alone, each cell in the column that it is to be pasted into."""

@@ -83,6 +83,21 @@ def test_totals_are_no_experiment_and_new_rows_go_above_them(last, saved):
         assert len(held(path, problem).awaited) == 2
 
 
+@pytest.mark.parametrize("units", ["mol/L,m2 s-1,(%)", "-,,-", ",,g"])
+def test_a_row_of_units_is_no_experiment_and_new_rows_go_below_it(units, saved):
+    with pytest.warns(UserWarning, match="rows were set aside, as totals or units.*row 2"):
+        suggest(TWO, path := saved(f"a,b,yield\n{units}\n"), 2)
+        assert list(held(path, TWO).sheet.table.rows) == [2, 3, 4]
+        assert len(held(path, TWO).awaited) == 2
+
+
+@pytest.mark.parametrize("first", ["12 mg,3 h,", "about 0.5,-3 h,", "?,?,failed"])
+def test_a_first_row_that_may_be_an_experiment_is_not_taken_for_units(first, sheet):
+    sheet.write_text(f"a,b,yield\n{first}\n")
+    with pytest.raises(ValueError, match="cell A2"):
+        result(TWO, sheet)
+
+
 def test_a_data_frames_totals_are_no_experiment():
     frame = pd.read_csv(io.StringIO("run,a,b,yield\n1,0.1,1,40\ntotal,,,90\n"))
     with pytest.warns(UserWarning, match="1 of 2 rows were set aside"):

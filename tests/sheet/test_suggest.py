@@ -34,6 +34,15 @@ def fill_in(path, f):
     save(path, [headings, *([*row[:-1], row[-1] or f(*row[:-1])] for row in rows)])
 
 
+def test_the_command_makes_a_sheet_and_names_its_best_row(sheet, capsys):
+    (job := sheet.with_name("job.toml")).write_text('algorithm = "random"\n' + (EXAMPLE / "job.toml").read_text())
+    assert cli.main(["suggest", str(job), str(sheet), "-n", "3"]) == 0
+    yields = iter([10, 30, 20])
+    fill_in(sheet, lambda *settings: next(yields))
+    assert cli.main(["suggest", str(job), str(sheet), "-n", "0"]) == 0
+    assert "Best yield: 30, in row 3." in capsys.readouterr().out
+
+
 @pytest.mark.slow
 def test_the_example_improves_its_yield_in_three_rounds(sheet, capsys):
     bench = runpy.run_path(str(EXAMPLE / "bench.py"))
@@ -126,6 +135,7 @@ def test_x0_comes_first_and_once_inactive_cells_stay_empty_and_the_budget_ends_i
     assert all((kind == "a") == n.isdigit() for kind, n, *_ in others)
 
 
+@pytest.mark.slow
 def test_under_noise_the_last_rows_repeat_the_best_point_however_the_sheet_is_sorted(sheet):
     rng, problem = np.random.default_rng(0), {"bounds": dict.fromkeys("abc", (-1, 1)), "algorithm": SWARM}
     problem |= {"budget": 40, "noise": True}

@@ -113,6 +113,17 @@ def test_new_rows_of_a_table_are_as_if_typed(book):
     assert openpyxl.load_workbook(book, read_only=True).active.calculate_dimension() == "A1:E11"
 
 
+def test_a_table_that_states_no_formula_continues_the_one_that_is_filled_down(book):
+    made = workbook([[*HEADINGS, "twice", "sums"], *DONE])
+    made.active["E4"], made.active["E5"], made.active["F4"], made.active["F5"] = "=2*C4", "=2*C5", "=1+2", "=3+4"
+    listed(made.active, "A1:F5")
+    made.save(book)
+    edited(book, "<f>2*C4</f>", '<f t="shared" ref="E4:E5" si="0">2*C4</f>')
+    edited(book, "<f>2*C5</f>", '<f t="shared" si="0"/>')
+    suggest(PROBLEM, book, 2)
+    assert [cell.value for cell in openpyxl.load_workbook(book).active[7][4:]] == ["=2*C7", None]
+
+
 def test_a_total_row_moves_down_with_all_that_refers_to_it(book, expected):
     made = workbook([[*HEADINGS, "share"], *DONE, ["Total", None, "=SUM(C2:C5)", "=SUBTOTAL(104,runs[yield])"]])
     made.active.title = "Ann's"
@@ -155,6 +166,19 @@ def test_new_rows_go_above_a_sum_and_use_the_room_that_there_is(at, moved, book)
     runs = openpyxl.load_workbook(book).active
     assert [cell.row for cell in runs["A"] if cell.value] == list(range(1, 12))
     assert runs[f"D{moved}"].value == "=MAX(D2:D11)"
+
+
+def test_new_rows_stay_in_their_table_and_what_is_below_it_makes_way(book):
+    made = workbook([[*HEADINGS, "note"], *DONE, [], [None] * 4 + ["signed"]])
+    made.active["G1"], made.active["G5"] = "beside", "the table"
+    listed(made.active, "A1:E5")
+    made.save(book)
+    suggest(PROBLEM, book, 3)
+    runs = openpyxl.load_workbook(book).active
+    assert runs.tables["runs"].ref == "A1:E8"
+    assert [cell.row for cell in runs["A"] if cell.value] == list(range(1, 9))
+    assert runs["E9"].value == "signed"
+    assert runs["G5"].value == "the table"
 
 
 def test_rows_go_to_a_file_beside_a_workbook_whose_totals_cannot_move(book, expected):

@@ -77,6 +77,22 @@ def lengthen_totals(grid: Grid, totals: int, new: range) -> None:
             _change_formula(formula, longer, grid.title, is_local=True, cells_too=False)
 
 
+def formulas(grid: Grid) -> dict[tuple[int, int], str]:
+    """By row and column. The file spells out a shared formula only in its first cell."""
+    found = {
+        (number, column): formula
+        for number, cells in grid.cells.items()
+        for column, cell in cells.items()
+        if (formula := formula_of(cell)) is not None
+    }
+    origins = {f.get("si"): (f.text, address(*at)) for at, f in found.items() if f.text and f.get("t") == "shared"}
+    return {
+        at: formula.text or translated(*origins[formula.get("si")], address(*at))
+        for at, formula in found.items()
+        if formula.text or formula.get("si") in origins
+    }
+
+
 def translated(formula: str, origin: str, destination: str) -> str:
     """As if it were copied from one cell to the other."""
     try:
@@ -98,16 +114,10 @@ def _check_movable(grid: Grid, at: int, moved: Change) -> None:
 
 def _unshare(grid: Grid) -> None:
     """Cells that share a formula need no longer have the same one when some of them move."""
-    shared = {
-        address(number, column): formula
-        for number, cells in grid.cells.items()
-        for column, cell in cells.items()
-        if (formula := formula_of(cell)) is not None and formula.get("t") == "shared"
-    }
-    origins = {formula.get("si"): (formula.text, place) for place, formula in shared.items() if formula.text}
-    for place, formula in shared.items():
-        if formula.get("si") in origins:
-            formula.text = translated(*origins[formula.get("si")], place)
+    for (number, column), text in formulas(grid).items():
+        formula = formula_of(grid.at(number, column))
+        if formula is not None and formula.get("t") == "shared":
+            formula.text = text
             formula.attrib = {key: value for key, value in formula.items() if key not in ("t", "si", "ref")}
 
 

@@ -3,7 +3,7 @@
 import re
 import statistics
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from openpyxl.utils import get_column_letter
@@ -22,6 +22,12 @@ from jgpso.support.warning import warn
 _RECENT = 5  # rows. A new cell gets their commonest style, and not the highlight of the last one.
 
 
+class _Formula(NamedTuple):
+    text: str
+    origin: str  # the cell that it is spelt for
+    is_array: bool
+
+
 class Writer:
     """`table` is what was read from the `grid`."""
 
@@ -30,8 +36,10 @@ class Writer:
         self._grid, self._table, self._layout, self._header = grid, table, layout, table.header.number
         self._styles, self._percents = Styles(grid.archive), dict(layout.percents)
         self._names = {table.column(name) + 1: name for name in table.header.columns}
-        headed = [column for column, heading in enumerate(table.header.cells, 1) if heading is not None]
-        self._columns = range(headed[0], headed[-1] + 1)
+        gaps = [0, *(column for column, cell in enumerate([*table.header.cells, None], 1) if cell is None)]
+        self._columns = range(  # with the user's own, as far as the headings go on without a gap
+            max(gap for gap in gaps if gap < min(self._names)) + 1, min(gap for gap in gaps if gap > max(self._names))
+        )
         areas = {listed: CellRange(listed.attrib["ref"]) for listed in grid.tables}
         self._listed = {  # Excel's tables that hold the experiments
             listed: area
@@ -106,21 +114,31 @@ class Writer:
 
     def _calculate(self, new: range) -> None:
         """Give the new rows the formulas of a table's calculated columns."""
+        texts = moving.formulas(self._grid) if self._listed else {}
         for listed, area in self._listed.items():
             for column, described in enumerate(named(listed, "tableColumn"), area.min_col):
-                formula = child(described, "calculatedColumnFormula")
-                if formula is not None and self._names.get(column) not in self._layout.variables:
+                calculated = self._calculated(column, described, texts)
+                if calculated is not None and self._names.get(column) not in self._layout.variables:
                     for number in new:
-                        self._copy(formula, number, column)
+                        self._copy(calculated, number, column)
 
-    def _copy(self, formula: Element, number: int, column: int) -> None:
-        """A table states a column's formula as that of its first row."""
-        if formula.text and formula_of(self._grid.at(number, column)) is None:
+    def _calculated(self, column: int, described: Element, texts: dict[tuple[int, int], str]) -> _Formula | None:
+        """The formula that the table states. LibreOffice states none, so else the one that the last two rows share."""
+        if (stated := child(described, "calculatedColumnFormula")) is not None and stated.text:
+            return _Formula(stated.text, address(self._header + 1, column), stated.get("array") in ("1", "true"))
+        above, last = (self._layout.last - 1, column), (self._layout.last, column)
+        if above not in texts or moving.translated(texts[above], address(*above), address(*last)) != texts.get(last):
+            return None
+        formula = formula_of(self._grid.at(*last))
+        return _Formula(texts[last], address(*last), formula is not None and formula.get("t") == "array")
+
+    def _copy(self, formula: _Formula, number: int, column: int) -> None:
+        if formula_of(self._grid.at(number, column)) is None:
             cell, place = self._grid.cell(number, column), address(number, column)
-            array = {"t": "array", "ref": place} if formula.get("array") in ("1", "true") else {}
+            array = {"t": "array", "ref": place} if formula.is_array else {}
             cell[:] = []
             cell.attrib.pop("t", None)
-            added(cell, "f", moving.translated(formula.text, address(self._header + 1, column), place), **array)
+            added(cell, "f", moving.translated(formula.text, formula.origin, place), **array)
 
     def _await_results(self, new: range) -> None:
         """A formula for a result is stored as blank. Its value for the empty row would pass for a result."""

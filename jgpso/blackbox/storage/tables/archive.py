@@ -4,7 +4,6 @@ import io
 import posixpath
 import zipfile
 from collections.abc import Iterator
-from urllib.parse import unquote
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 from xml.parsers import expat
@@ -39,7 +38,7 @@ class Archive:
         folder, name = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", f"{name}.rels")
         paths = {
-            link["Id"]: posixpath.normpath(posixpath.join("/", folder, unquote(link["Target"]))).lstrip("/")
+            link["Id"]: posixpath.normpath(posixpath.join("/", folder, link["Target"])).lstrip("/")
             for link in (self.attributes(listing, "Relationship") if listing in self.parts else ())
             if link["Type"].rpartition("/")[2] in kinds
         }

@@ -4,6 +4,7 @@ import contextlib
 import difflib
 import itertools
 import math
+import re
 import reprlib
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, NamedTuple
@@ -20,6 +21,7 @@ from jgpso.blackbox.workers import objective
 from jgpso.support.warning import warn
 
 _FAILED = ("failed", "fail")
+_NO_UNIT = re.compile(r"(^|[\s~<>=])\W?\d(?!/)|^\W?(fail|nan$|inf)", re.IGNORECASE)  # m2, s-1 and 1/s are units
 
 
 class Points(NamedTuple):
@@ -58,13 +60,26 @@ class Reader:
         return Numerals(cells, table.separator)
 
     def experiments(self, table: Table) -> dict[int, dict[str, Any]]:
-        """The rows without the totals, and without those in which no variable is filled in."""
+        """The rows without the units and the totals, and without those in which no variable is filled in."""
 
         def is_filled(row: dict[str, Any]) -> bool:
             names = self._variables.keys() & row.keys()
             return not names or any(self._blanks.get(name) or not _lacks(row[name]) for name in names)
 
-        return {number: row for number, row in table.rows.items() if number not in table.totals and is_filled(row)}
+        others = {self.units(table), *table.totals}
+        return {number: row for number, row in table.rows.items() if number not in others and is_filled(row)}
+
+    def units(self, table: Table) -> int | None:
+        """The row under the headings, if it has words where numbers belong, and no number or label anywhere."""
+        if table.header is None or not (row := table.rows.get(table.header.number + 1)):
+            return None
+        filled, numerals = {name: cell for name, cell in row.items() if not is_blank(cell)}, Numerals((), "")
+        for name, cell in filled.items():
+            if not isinstance(cell, str) or _NO_UNIT.search(tidy(cell)):
+                return None
+            if name in self._choices and Labels(self._choices[name], numerals).index(cell) is not None:
+                return None
+        return table.header.number + 1 if filled.keys() - self._choices.keys() else None
 
     def percents(self, table: Table) -> dict[str, bool]:
         """For each column that has numbers, whether they are per cents."""
@@ -110,8 +125,8 @@ class Reader:
         _check_percents(table, experiments, (name for name in self._variables if name not in labels), numerals)
         if others := [number for number in numbers if number not in experiments]:
             warn(
-                f"{len(others)} of {len(numbers)} rows were set aside, as totals or for having no variable filled in. "
-                f"The first is in {table.source}, {table.unit} {others[0]}"
+                f"{len(others)} of {len(numbers)} rows were set aside, as totals or units, or for having no variable "
+                f"filled in. The first is in {table.source}, {table.unit} {others[0]}"
             )
         self._say(table, gone, [(k, name, xs[k, self._space.columns.index(name)]) for k, name in guessed])
         kept = is_experiment & ~np.isin(np.arange(len(xs)), list(gone))
@@ -228,7 +243,7 @@ def _check_percents(table: Table, rows: Collection[int], names: Iterable[str], n
                 plain = f"{table.unit} {first[False]} has the plain number {_shown(table.rows[first[False]][name])}"
                 raise ValueError(f"{found}, but {plain}; write the whole column with the per cent sign, or without")
             warn(
-                f"{found}, which is read as {share:g}. So are the per cents in all its {len(rows)} rows; bounds and "
+                f"{found}, which is read as {share:g}. The whole column of {len(rows)} rows is read so: its bounds and "
                 "limits must be on that scale"
             )
 
