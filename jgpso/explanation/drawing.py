@@ -15,12 +15,13 @@ INFEASIBLE: dict[str, Any] = {
     "alpha": 0.7,
     "label": "infeasible",
 }
-FAILED: dict[str, Any] = {"marker": "x", "color": ORANGE, "label": "failed"}
+FAILED: dict[str, Any] = {"marker": "x", "color": ORANGE, "markersize": 5, "label": "failed"}
 BEST: dict[str, Any] = {"marker": "*", "markersize": 13, "color": "black", "markeredgecolor": "white", "label": "best"}
 VERBATIM: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 _WIDE = 100  # the ratio of the ends from which an axis is logarithmic
 _HUGE = 1e100  # beyond this, and below its inverse, matplotlib's own arithmetic may fail
+_LINE = 8  # points: the height of a line of the strip
 _MANY = 400  # marks, from which a vector format holds them as an image
 
 
@@ -80,9 +81,24 @@ def mark(ax: Any, across: Any, up: Any, style: dict[str, Any], **more: Any) -> N
         ax.plot(across, up, linestyle="none", rasterized=np.size(across) > _MANY, **style | more)
 
 
-def mark_at_height(ax: Any, across: np.ndarray, height: float, style: dict[str, Any], **more: Any) -> None:
-    """For points without a value to draw. `height` is a share of the axes."""
-    mark(ax, across, np.full(len(across), height), style, transform=ax.get_xaxis_transform(), **more)
+def mark_in_strip(ax: Any, rows: list[tuple[np.ndarray, dict[str, Any]]]) -> float:
+    """Points without a value to draw, in a grey strip above the axes, with a line for each style.
+
+    Set the horizontal limits first. Returns the strip's height in points.
+    """
+    from matplotlib import patches, transforms
+
+    low, high = ax.get_xlim()
+    lines = [(shown, style) for across, style in rows if len(shown := across[(across >= low) & (across <= high)])]
+    upward = transforms.Affine2D().scale(_LINE / 72) + ax.figure.dpi_scale_trans
+    upward += transforms.ScaledTranslation(0, 1, ax.transAxes)
+    if lines:
+        whole = transforms.blended_transform_factory(ax.transAxes, upward)
+        ax.add_artist(patches.Rectangle((0, 0.5), 1, len(lines), transform=whole, color="0.94", clip_on=False))
+    transform = transforms.blended_transform_factory(ax.transData, upward)
+    for line, (across, style) in enumerate(lines, 1):
+        mark(ax, across, np.full(len(across), line), style, transform=transform, clip_on=False, scaley=False)
+    return _LINE * (len(lines) + 0.5)
 
 
 def whole_ticks(axis: Any) -> None:

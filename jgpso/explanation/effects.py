@@ -18,6 +18,7 @@ MOST_BARS, MOST_SLICES = 20, 12
 _SLICE, _CONTOUR = 81, 41  # values along an axis
 _FEW = 25  # values of a grid, up to which each has a mark of its own
 _MOST_TICKS = 12
+_SHADES = 12
 
 
 class Axis:
@@ -71,6 +72,17 @@ class Slice(NamedTuple):
     through: np.ndarray
     band: np.ndarray  # its lower end, the mean and its upper end, at the axis's values
     there: float  # the mean at `through`
+    is_sure: np.ndarray  # at the axis's values
+
+
+class Plane(NamedTuple):
+    """The same over two variables. The arrays have a row for each value of `up`."""
+
+    across: Axis
+    up: Axis
+    through: np.ndarray
+    means: np.ndarray  # NaN where the two are not both active
+    is_sure: np.ndarray
 
 
 def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[Slice], Scale, np.ndarray]:
@@ -79,54 +91,78 @@ def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[S
     for index in variables:
         if (through := subject.best_with([index])) is not None:
             axis = Axis(subject, index, _SLICE)
-            band = model.band(subject.varied(through, [index], np.append(axis.values, through[index])[:, None]))
-            found.append(Slice(axis, through, band[:, :-1], band[1, -1]))
+            xs = subject.varied(through, [index], np.append(axis.values, through[index])[:, None])
+            band = model.band(xs)
+            found.append(Slice(axis, through, band[:, :-1], band[1, -1], model.is_sure(xs[:-1])))
     bands = np.hstack([each.band for each in found] or [np.zeros((3, 1))])
     scale = Scale.of(bands, log=False)
     lower, means, upper = scale(bands)
+    means = np.append(means, scale([each.there for each in found]))
     low, high = means.min(), means.max()
     low, high = max(lower.min(), low - (high - low) / 2), min(upper.max(), high + (high - low) / 2)
     room = high - low or abs(high) or 1
-    return found, scale, np.array([low - 0.16 * room, high + 0.1 * room])  # for the marks below and above
+    return found, scale, np.array([low - 0.06 * room, high + 0.04 * room])
 
 
 def draw_slice(subject: Subject, ax: Any, cut: Slice, scale: Scale, ends: np.ndarray) -> None:
     axis, (lower, mean, upper) = cut.axis, scale(cut.band)
     places, evaluated = axis(axis.values), axis(subject.xs[:, axis.index])
+    sure = np.where(cut.is_sure, mean, np.nan)
     if axis.is_stepped:
         ax.vlines(places, lower, upper, color=BLUE, alpha=0.3, linewidth=5, label="95% band")
-        joined = "none" if subject.space.is_choice[axis.index] else "-"
-        ax.plot(places, mean, marker="o", markersize=4, linestyle=joined, color=BLUE, label="model")
+        style: dict[str, Any] = {"marker": "o", "markersize": 4}
+        style |= {"linestyle": "none"} if subject.space.is_choice[axis.index] else {}
     else:
         ax.fill_between(places, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
-        ax.plot(places, mean, color=BLUE, label="model")
+        style = {}
+    if not cut.is_sure.all():
+        ax.plot(places, mean, color=BLUE, markerfacecolor="white", label="unsure", **{"linestyle": ":"} | style)
+    ax.plot(places, sure, color=BLUE, label="model", **style)
     for limit in subject.limits:
         ax.axhline(scale(limit), color=ORANGE, linestyle="--", label="limit")
     mark(ax, axis(cut.through[axis.index]), scale(cut.there), BEST, clip_on=False, zorder=4)
-    active = ~np.isnan(evaluated)
-    drawing.mark_at_height(ax, evaluated[active & subject.feasible], 0.03, EVALUATED, marker="|")
-    drawing.mark_at_height(ax, evaluated[active & subject.infeasible], 0.08, INFEASIBLE)
-    drawing.mark_at_height(ax, evaluated[active & subject.failed], 0.96, FAILED, markersize=5)
     axis.apply(ax, "x")
     scale.apply(ax, "y", subject.title)
     ax.set_ylim(ends)
+    kinds = (subject.feasible, EVALUATED | {"marker": "|"}), (subject.infeasible, INFEASIBLE), (subject.failed, FAILED)
+    strip = drawing.mark_in_strip(ax, [(evaluated[rows], style) for rows, style in kinds])
     if cut.through is not subject.best:
-        ax.set_title("inactive at the best point", fontsize="medium", style="italic")
+        ax.set_title("inactive at the best point", fontsize="medium", style="italic", pad=strip + 6)
 
 
-def draw_pair(subject: Subject, model: Model, ax: Any, variables: list[int], through: np.ndarray) -> None:
-    across, up = (Axis(subject, index, _CONTOUR) for index in variables)
-    settings = np.stack(np.meshgrid(across.values, up.values), axis=-1)
-    xs = subject.varied(through, variables, settings.reshape(-1, 2))
-    scale = Scale.of(means := model.mean(xs), log=False)
-    heights = np.where(np.isnan(xs[:, variables]).any(axis=1), np.nan, scale(means)).reshape(settings.shape[:2])
+def planes(
+    subject: Subject, model: Model, pairs: list[tuple[list[int], np.ndarray]]
+) -> tuple[list[Plane], Scale, np.ndarray]:
+    """For each pair of variables and its point, with one scale and the same levels of colour for all."""
+    from matplotlib import ticker
+
+    found = []
+    for variables, through in pairs:
+        across, up = (Axis(subject, index, _CONTOUR) for index in variables)
+        settings = np.stack(np.meshgrid(across.values, up.values), axis=-1)
+        xs = subject.varied(through, variables, settings.reshape(-1, 2))
+        means, deviations = np.where(np.isnan(xs[:, variables]).any(axis=1), np.nan, model.predict(xs))
+        is_sure = ~(deviations > model.tolerance)
+        found.append(Plane(across, up, through, means.reshape(settings.shape[:2]), is_sure.reshape(settings.shape[:2])))
+    scale = Scale.of(means := np.concatenate([each.means.ravel() for each in found]), log=False)
+    return found, scale, ticker.MaxNLocator(_SHADES).tick_values(np.nanmin(scale(means)), np.nanmax(scale(means)))
+
+
+def draw_plane(subject: Subject, ax: Any, plane: Plane, scale: Scale, levels: np.ndarray) -> None:
+    across, up, through, heights = plane.across, plane.up, plane.through, scale(plane.means)
+    grid = across(across.values), up(up.values)
     shades = "cividis_r" if subject.sign > 0 else "cividis"  # light is good, in grey too
-    if across.is_stepped or up.is_stepped or not np.nanmax(heights) > np.nanmin(heights):
-        filled = ax.pcolormesh(across.edges(), up.edges(), heights, cmap=shades, rasterized=True)
+    colours = {"cmap": shades, "vmin": levels[0], "vmax": levels[-1]}
+    if across.is_stepped or up.is_stepped:
+        filled = ax.pcolormesh(across.edges(), up.edges(), heights, rasterized=True, **colours)
     else:
-        filled = ax.contourf(across(across.values), up(up.values), heights, 12, cmap=shades)
+        filled = ax.contourf(*grid, heights, levels, **colours)
         if limits := [end for end in scale(subject.limits) if np.nanmin(heights) < end < np.nanmax(heights)]:
-            ax.contour(across(across.values), up(up.values), heights, limits, colors=ORANGE, linestyles="--")
+            ax.contour(*grid, heights, limits, colors=ORANGE, linestyles="--")
+    if not plane.is_sure.all():
+        sides = (np.repeat(axis.edges(), 2)[1:-1] for axis in (across, up))  # of each cell
+        cells = np.kron(~plane.is_sure, np.ones((2, 2)))
+        ax.contourf(*sides, cells, [0.5, 1.5], colors="none", hatches=["//"]).set(edgecolor="0.6", linewidth=0)
     ax.figure.colorbar(filled, ax=ax).set_label(scale.titled(drawing.shortened(subject.title)), **VERBATIM)
 
     x, y = across(subject.xs[:, across.index]), up(subject.xs[:, up.index])

@@ -10,7 +10,7 @@ from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.space import points as reading
 from jgpso.blackbox.storage.files import atomic, make_folder
-from jgpso.explanation import drawing, effects, notes, page
+from jgpso.explanation import drawing, effects, notes, outlook, page
 from jgpso.explanation.findings import Findings
 from jgpso.explanation.subject import Subject
 
@@ -18,7 +18,7 @@ _COLUMNS = 4
 
 
 def explain(result: OptimizeResult, output: str | None = None) -> "Explanation":
-    """Fit a model to all evaluations of a result, to see which variables matter and whether to go on.
+    """Fit a model to a result's evaluations and known points, to see which variables matter and whether to go on.
 
     Args:
         result: From `minimize`, `Optimizer.result` or `load`, with any algorithm. f is not called.
@@ -53,7 +53,7 @@ class Explanation:
         self._findings, self._subject = findings, findings.subject
         self.output, self.importance = findings.subject.output, findings.importance.copy()
         self.quality = findings.model.quality if findings.model else float("nan")
-        self.notes = notes.on_the_run(findings.subject, findings.trusted, findings.importance) + findings.caveats
+        self.notes = notes.on_the_run(findings.subject, findings.importance, outlook.of(findings)) + findings.caveats
 
     def __repr__(self) -> str:
         head = f"Explanation of {self.output!r} from {len(self._subject.xs)} evaluations, quality {self.quality:.2f}"
@@ -64,8 +64,9 @@ class Explanation:
     def predict(self, points: Any) -> tuple[np.ndarray, np.ndarray]:
         """The output at each point and its standard deviation, as two vectors, in the output's own units and sign.
 
-        `points` is one point or several, in any form that `Optimizer.tell` takes. With `noise`, the deviation is that
-        of the true value, and a measurement scatters more. Without a model it raises a ValueError that says why.
+        `points` is one point or several, in any form that `Optimizer.tell` takes. An evaluated point gets its own
+        value. With `noise` it does not: the deviation is that of the true value, and a measurement scatters more.
+        Without a model it raises a ValueError that says why.
         """
         space = self._subject.space
         xs = reading.read(space, "points", points, anywhere=True)
@@ -120,8 +121,8 @@ class Explanation:
     def plot_pair(self, a: str | int, b: str | int, ax: Any = None) -> Any:
         """Draw the model over two variables, with the others as at the best point, and return the matplotlib axes.
 
-        `a` and `b` are names or positions. Light is good, and all evaluations are projected onto the plane. `ax` is
-        the axes to draw on, in place of new ones.
+        `a` and `b` are names or positions. Light is good, hatching shows where the model is unsure, and all
+        evaluations are projected onto the plane. `ax` is the axes to draw on, in place of new ones.
         """
         subject = self._subject
         if len(set(pair := [subject.index("a", a), subject.index("b", b)])) == 1:
@@ -130,7 +131,8 @@ class Explanation:
             return self._excused(drawing.new_axes(ax))
         if (through := subject.best_with(pair)) is None:
             raise ValueError(f"a and b must be active together in some evaluation; {a!r} and {b!r} never are")
-        effects.draw_pair(subject, self._findings.trusted, ax := drawing.new_axes(ax), pair, through)
+        (plane,), scale, levels = effects.planes(subject, self._findings.trusted, [(pair, through)])
+        effects.draw_plane(subject, ax := drawing.new_axes(ax), plane, scale, levels)
         ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, frameon=False, columnspacing=1, handletextpad=0)
         return ax
 

@@ -41,8 +41,11 @@ def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, con
     if (held := records.read(file)).header is None:
         raise ValueError(f"{file} is empty: its run has not begun")
     _, outputs = journal.layout(held.header, str(file))
-    bounds, noise = from_description(held.header["variables"]), held.noise if noise is None else noise
-    spec = Specification(bounds, outputs.directions, outputs.limits, constraints, noise, outputs.residuals)
+    bounds, settings = from_description(held.header["variables"]), held.settings
+    settings |= {} if noise is None else {"noise": noise}
+    spec = Specification(
+        bounds, outputs.directions, outputs.limits, constraints, residuals=outputs.residuals, **settings
+    )
     known = given / records.KNOWN_IN_A_JOB
     held_here = journal.evaluations(held, str(file), spec.space, spec.outputs)
     return result_of(spec, held_here, known=known if file != given and known.exists() else None)

@@ -7,6 +7,7 @@ from scipy import stats
 
 from jgpso.blackbox.space.box import Space
 from jgpso.explanation.clusters import Clusters, clustered
+from jgpso.explanation.interpolation import Interpolation
 from jgpso.explanation.regression import FORMS, SIZES, Form, Regression, Rows
 from jgpso.explanation.subject import Subject
 
@@ -18,6 +19,7 @@ _BEYOND = 0.2  # of a range: how far outside the bounds a point still says somet
 _CLIFF = 1000  # times the range of the values below it
 _REACH = 1e3  # times the range of the values: no prediction lies farther out
 _PROBES = 128
+_SURE = 1 / 3  # of the values' standard deviation. A model that misses by less explains about 90% of their variance.
 _OWN = 0.8  # of a member's misses, its own deviation answers for this share; the members' disagreement adds the rest
 _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(5)
 
@@ -67,13 +69,14 @@ def gathered(subject: Subject) -> Evidence:
             used, found, (subject.sign * low, subject.sign * high), int(np.sum(finite & ~usable)), penalties
         )
 
-    found = of(np.flatnonzero(usable), 0)
+    order = np.lexsort([values, *units.T])  # so that ties are not broken by the order of a sheet's rows
+    found = of(order[usable[order]], 0)
     if found.clusters is None:
         return found
     rows = found.clusters.rows
     one_of_each = np.unique(found.clusters.groups[rows[rows >= 0]], return_index=True)[1]
     is_penalty = usable & (values >= _lowest_penalty(values[found.used[rows >= 0][one_of_each]]))
-    return of(np.flatnonzero(usable & ~is_penalty), int(is_penalty.sum())) if is_penalty.any() else found
+    return of(order[(usable & ~is_penalty)[order]], int(is_penalty.sum())) if is_penalty.any() else found
 
 
 class Member:
@@ -114,7 +117,8 @@ class Model:
     """A mixture of GPs, each weighted by how well it predicts. Where they disagree, the deviation grows.
 
     `left_out` has, for each evaluation, the prediction from all others but its near duplicates. `doubt` is the share
-    of the variance over the whole box that the model itself expects to miss.
+    of the variance over the whole box that the model itself expects to miss. It is sure of a point at which its
+    deviation is at most `tolerance`, and `sure_share` of the box are such points.
     """
 
     def __init__(self, subject: Subject, evidence: Evidence) -> None:
@@ -131,19 +135,27 @@ class Model:
         self.left_out[used] = self._in_units(heights[row])
         (best, worst), weights = self._ends, (clusters.weights / clusters.counts)[row]
         seen = (subject.values[used] / 2 - best / 2) / (worst / 2 - best / 2)
-        unexplained = weights @ (seen - heights[row]) ** 2 / (weights @ (seen - np.average(seen, weights=weights)) ** 2)
-        self.quality = float(np.fmax(1 - unexplained, 0))
-        heights, spread = self._moments(_probes(space))
-        self.doubt = float(np.mean(spread**2) / (np.mean(spread**2) + heights.var()))
+        variance = np.average((seen - np.average(seen, weights=weights)) ** 2, weights=weights)
+        self.quality = float(np.fmax(1 - np.average((seen - heights[row]) ** 2, weights=weights) / variance, 0))
         self.is_usable = self.quality > max(_LEAST_QUALITY, _LUCK / evidence.groups)
+        self.tolerance = float(2 * _SURE * np.sqrt(variance) * abs(worst / 2 - best / 2))
+
+        self._exact = (
+            None if subject.is_noisy else Interpolation(_units(space, subject.xs[used]), seen, labels, clusters.grain)
+        )
+        heights, spread = self._moments(probes := _probes(space))
+        self.doubt = float(np.mean(spread**2) / (np.mean(spread**2) + heights.var()))
+        self.sure_share = float(self.is_sure(probes).mean())
 
     def heights(self, xs: np.ndarray) -> np.ndarray:
-        """The prediction, on a scale on which the best value seen is 0 and the worst is 1."""
-        units = _units(self._space, xs)
-        return self._shares @ [member.median(units) for member in self._members]
+        """The GPs' prediction, on a scale on which the best value seen is 0 and the worst is 1."""
+        return self._median(_units(self._space, xs))
+
+    def is_sure(self, xs: np.ndarray) -> np.ndarray:
+        return self.predict(xs)[1] <= self.tolerance
 
     def mean(self, xs: np.ndarray) -> np.ndarray:
-        return self._in_units(self.heights(xs))
+        return self._in_units(self.heights(xs)) if self._exact is None else self.predict(xs)[0]
 
     def predict(self, xs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         (heights, spread), (best, worst) = self._moments(xs), self._ends
@@ -157,9 +169,16 @@ class Model:
 
     def _moments(self, xs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The heights, and the root of the mixture's mean squared distance from them."""
-        nodes = np.array([member.nodes(_units(self._space, xs)) for member in self._members])
+        units = _units(self._space, xs)
+        nodes = np.array([member.nodes(units) for member in self._members])
         heights = self._shares @ nodes[..., len(_NODES) // 2]
-        return heights, np.sqrt(self._shares @ ((nodes - heights[:, None]) ** 2 @ _WEIGHTS) / _WEIGHTS.sum())
+        spread = np.sqrt(self._shares @ ((nodes - heights[:, None]) ** 2 @ _WEIGHTS) / _WEIGHTS.sum())
+        if self._exact is None:
+            return heights, spread
+        return self._exact.corrected(units, heights, spread, self._median)
+
+    def _median(self, units: np.ndarray) -> np.ndarray:
+        return self._shares @ [member.median(units) for member in self._members]
 
     def _in_units(self, heights: np.ndarray) -> np.ndarray:
         best, worst = self._ends

@@ -1,44 +1,50 @@
-"""Sentences on what a run has found, how far to trust that, and what to do next."""
+"""Sentences on what a run has found, and how far to trust that."""
 
 from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
-from jgpso.explanation import table, wording
+from jgpso.explanation import wording
 from jgpso.explanation.model import Evidence, Model
-from jgpso.explanation.progress import hypervolume_shares
 from jgpso.explanation.subject import Subject
 from jgpso.explanation.wording import counted, listed, number, percent
 
-_ON = 0.005  # of a range: this near to a bound or a limit is on it
+_NEAR, _ON = 0.005, 1e-12  # of a range: how far from a bound or a limit
+_RUNNERS_UP = 4  # the points that show how finely the search has placed the best one
 _NEGLIGIBLE = 1e-4  # an importance
-_LATELY, _FEWEST = 0.25, 8  # the share of the run that is its end, and the evaluations from which it has one
-_GAIN, _OF_ITSELF, _ROUNDING = 0.01, 0.1, 1e-6  # see `_is_worthwhile`
 _MANY = 0.1  # of the evaluations
 _GOOD, _UNSURE = 0.7, 0.4  # a quality, and a doubt
 _SIGNIFICANT = 4  # standard deviations, among the many splits that are tried
+_FALSE_ALARMS = 0.01  # the share of fits with normal errors in which a residual is called an outlier
+_FEWEST_RESIDUALS = 8
+_ROUNDING = 1e-12  # of a typical sum of squares: below it, residuals are only what the search has left
 
 
-def on_the_run(subject: Subject, model: Model | None, importance: pd.Series) -> list[str]:
+def on_the_run(subject: Subject, importance: pd.Series, outlook: list[str]) -> list[str]:
     return [
+        *_known(subject),
         *_feasibility(subject),
         *_bounds(subject, importance),
-        *_progress(subject, model),
+        *outlook,
         *_failures(subject),
         *_undetermined(subject),
+        *_outliers(subject),
     ]
 
 
-def on_the_model(subject: Subject, evidence: Evidence, model: Model | None, varies: np.ndarray) -> list[str]:
+def on_the_model(
+    subject: Subject, evidence: Evidence, model: Model | None, varies: np.ndarray, are_tied: bool
+) -> list[str]:
     name, space = subject.title, subject.space
     if model is None:
         notes = [f"There is no model of {name}, and so there are no importances, because {evidence.lack}."]
     elif not model.is_usable:
         notes = [
-            f"The model of {name} predicts nothing that luck could not: it explains {percent(model.quality)} of the "
-            f"variance at {evidence.groups} separate places, so there are no importances. The function is too noisy or "
-            "too rough for so few. More evaluations, spread over the bounds, would help."
+            f"The model of {name} explains {percent(model.quality)} of the variance at {evidence.groups} separate "
+            "places, which chance could do with so few, so there are no importances. More evaluations, spread over the "
+            "bounds, would help."
         ]
     elif model.quality < _GOOD:
         notes = [
@@ -62,7 +68,7 @@ def on_the_model(subject: Subject, evidence: Evidence, model: Model | None, vari
         return notes
     if unvaried := [space.columns[i] for i in np.flatnonzero(space.is_free & ~varies)]:
         notes.append(f"No two evaluations differ in {listed(unvaried)}, so an importance of 0 there means unknown.")
-    if _are_tied(subject, evidence.used, varies):
+    if are_tied:
         notes.append(
             "Some variables only changed together, as under an equality constraint. The importances and slices change "
             "one at a time, which the evaluations cannot vouch for."
@@ -70,6 +76,12 @@ def on_the_model(subject: Subject, evidence: Evidence, model: Model | None, vari
     if "bounds" not in subject.result:
         notes.append("This result records no bounds, so the range of the evaluations stands in for them.")
     return notes
+
+
+def _known(subject: Subject) -> Iterator[str]:
+    if count := subject.known_answers:
+        which = f"Of the front, {counted(count, 'point')} came" if subject.is_front else "The best point came"
+        yield f"{which} from known, and this run has not evaluated f there. If f has changed since, do so."
 
 
 def _feasibility(subject: Subject) -> Iterator[str]:
@@ -83,82 +95,45 @@ def _feasibility(subject: Subject) -> Iterator[str]:
         )
     elif not subject.is_front and len(rows := subject.rows_at(subject.best)):
         for name, limits in result.get("outcome_constraints", {}).items():
-            seen = subject.outputs[name][~subject.failed]
-            half_range = np.ptp(np.quantile(seen / 2, [0.1, 0.9]))
             for limit in (end for end in limits if end is not None):
-                room = 2 * _ON * min(half_range, abs(limit) or np.inf)  # an output may span decades
+                half_range = np.ptp(np.quantile(subject.outputs[name][~subject.failed] / 2, [0.1, 0.9]))
+                room = 2 * _NEAR * min(half_range, abs(limit) or np.inf)  # an output may span decades
                 if abs(np.median(subject.outputs[name][rows] / 2) - limit / 2) <= room:
                     yield f"At the best point {name} is at its limit of {number(limit)}. A looser one may give more."
 
 
 def _bounds(subject: Subject, importance: pd.Series) -> Iterator[str]:
-    """A front is on a bound if all its points are. A variable with two values is always on one, which says nothing."""
+    """A front is at a bound if all its points are. A variable with two values is always on one, which says nothing.
+
+    Within wide bounds, a small share of the range can be far. So a point is near a bound only if the search has not
+    told the two apart: neither the runners-up nor a fit's deviation place it more finely than that.
+    """
     space, is_partial = subject.space, subject.is_front or subject.output != subject.objective
     if subject.best is None or "bounds" not in subject.result:
         return
-    points = subject.result.x if subject.is_front else subject.best[None]
-    has_inside = np.ones(len(space.columns), bool)
+    has_inside, points = np.ones(len(space.columns), bool), subject.answers
     has_inside[space.axes] = np.not_equal(space.grids, 2)
+    others = subject.ranking[~np.isin(subject.ranking, subject.rows_at(subject.best))][:_RUNNERS_UP]
+    steps = np.abs(space.shares(subject.xs[others]) - space.shares(subject.best))
+    reach = np.clip(np.median(steps, axis=0) if len(others) else 0, _ON, _NEAR)
     found: dict[bool, list[str]] = {True: [], False: []}
     for word, ends in ("lower", space.low), ("upper", space.high):
-        with np.errstate(all="ignore"):  # a point outside the bounds, on a log scale
-            is_on = (np.abs(space.shares(points) - space.shares(ends)) <= _ON) & ~np.isnan(points)
-        for i in np.flatnonzero(is_on.all(axis=0) & space.is_free & ~space.is_choice & has_inside):
+        gaps = np.where(np.isnan(points), np.inf, np.abs(space.shares(points) - space.shares(ends))).max(axis=0)
+        is_apart = np.abs(subject.best / 2 - ends / 2) > subject.result.get("x_sd", np.nan)
+        for i in np.flatnonzero((gaps <= reach) & ~is_apart & space.is_free & ~space.is_choice & has_inside):
             matters = is_partial or importance.get(space.columns[i], 1) > _NEGLIGIBLE
-            found[bool(matters)].append(f"the {word} bound of {space.columns[i]} ({number(ends[i])})")
+            place = f"{'on' if gaps[i] <= _ON else 'near'} the {word} bound of {space.columns[i]} ({number(ends[i])})"
+            found[bool(matters)].append(place)
     what = "The whole front" if subject.is_front else "The best point"
     if found[True]:
         which = "that bound" if len(found[True]) == 1 else "those bounds"
-        yield f"{what} lies on {listed(found[True])}. If you can, widen {which} and go on, with this run as known."
+        yield f"{what} lies {listed(found[True])}. If you can, widen {which} and go on, with this run as known."
     if found[False]:
-        yield f"{what} lies on {listed(found[False])}, but the model sees hardly any effect there."
-
-
-def _progress(subject: Subject, model: Model | None) -> Iterator[str]:
-    result, count = subject.result, len(subject.xs)
-    if count < _FEWEST or not subject.feasible.any():
-        return
-    if result.get("message", "").startswith("Every point"):
-        yield "Every point has been evaluated, so there is nothing more to find within these bounds."
-        return
-    before = count - (last := round(_LATELY * count))
-    lately, go_on = f"in the last {last} evaluations", "More evaluations are likely to pay."
-    if not subject.feasible[:before].any():
-        yield f"The run is still improving: its first feasible value came {lately}. {go_on}"
-    elif subject.is_front:
-        gain = 1 - hypervolume_shares(result, np.array([before, count]))[0]
-        if gain > _GAIN:
-            yield f"The front is still improving: {percent(gain)} of its hypervolume came {lately}. {go_on}"
-        else:
-            yield f"The front has settled: its hypervolume grew by less than {percent(_GAIN)} {lately}."
-    elif not subject.is_noisy or (model is not None and subject.output == subject.objective):
-        # The best noisy value is a lucky one, so the model's values stand in.
-        values, sign = (
-            model.mean(subject.xs) if model and subject.is_noisy else result.funs,
-            table.signs(result).item(),
-        )
-        values = np.where(subject.feasible, sign * values, np.nan)
-        then, now = np.nanmin(values[:before]), np.nanmin(values)
-        typical = 2 * np.median(values[subject.feasible][:_FEWEST] / 2)
-        least = 2 * result.fun_sd if subject.is_noisy else 0
-        if _is_worthwhile(float(then), float(now), float(typical), least):
-            change = f"from {number(sign * then)} to {number(sign * now)}"
-            yield f"The run is still improving: the best value went {change} {lately}. {go_on}"
-        else:
-            yield (
-                f"The best value has {'hardly' if now < then else 'not'} changed {lately}. More of the same is "
-                "unlikely to pay soon, though there may be a better optimum elsewhere."
-            )
-
-
-def _is_worthwhile(then: float, now: float, typical: float, least: float) -> bool:
-    """A gain counts if it is a fair share of the whole way from a typical early value, or of the value itself."""
-    gain, way = then / 2 - now / 2, typical / 2 - now / 2
-    return gain > least / 2 and (gain > _GAIN * way or (gain > _OF_ITSELF * abs(then) / 2 and gain > _ROUNDING * way))
+        yield f"{what} lies {listed(found[False])}, but the model sees hardly any effect there."
 
 
 def _failures(subject: Subject) -> Iterator[str]:
-    failed, count = int(subject.failed.sum()), len(subject.xs)
+    failed, count = int(subject.failed[subject.known :].sum()), len(subject.result.xs)
     if not failed:
         return
     sentence = f"{failed} of {counted(count, 'evaluation')} failed."
@@ -201,11 +176,21 @@ def _undetermined(subject: Subject) -> Iterator[str]:
             )
 
 
-def _are_tied(subject: Subject, used: np.ndarray, varies: np.ndarray) -> bool:
-    """Whether the points lie in a plane, although they are enough to span the box."""
-    space = subject.space
-    xs = subject.xs[used][:, varies & ~space.is_choice & ~space.is_conditional]
-    if not 1 < xs.shape[1] < len(xs) / 2:
-        return False
-    xs = xs / np.abs(xs).max(axis=0)
-    return bool(np.linalg.eigvalsh(np.corrcoef(xs.T))[0] < 1e-6)
+def _outliers(subject: Subject) -> Iterator[str]:
+    """By the median absolute deviation. Student's t allows for its scatter, which is that of 37% as many values."""
+    result = subject.result
+    if result.get("residuals") is None or not result.fun > _ROUNDING * np.median(subject.values[~subject.failed]):
+        return
+    residuals = np.ma.filled(result.residuals, 0)
+    places = np.argwhere(np.abs(residuals) > 0)  # one with the weight 0 is no datum
+    if (freedom := len(places) - subject.space.dim) < _FEWEST_RESIDUALS:
+        return
+    values = residuals[tuple(places.T)]
+    offsets, spread = np.abs(values - np.median(values)), stats.median_abs_deviation(values, scale="normal")
+    is_far = offsets > stats.t.isf(_FALSE_ALARMS / 2 / len(values), 0.37 * freedom) * spread
+    if spread > 0 and is_far.any():
+        named = [f"{places[i].tolist()} is {values[i]:.3g}" for i in np.argsort(-offsets)[: is_far.sum()]]
+        yield (
+            f"Far beyond the other residuals, which scatter by {spread:.2g}, residual {listed(named)}. Outliers move a "
+            "least-squares fit: check those data, and mask them if they are wrong."
+        )

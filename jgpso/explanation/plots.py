@@ -9,9 +9,10 @@ from scipy.optimize import OptimizeResult
 from jgpso.explanation import drawing, table
 from jgpso.explanation.drawing import BLUE, EVALUATED, FAILED, INFEASIBLE, Scale, mark
 from jgpso.explanation.progress import hypervolume_shares
-from jgpso.explanation.subject import check
+from jgpso.explanation.subject import Subject, check
 
 _MOST_HYPERVOLUMES = 50
+_APART = 0.07  # of the axes: the least distance between two numbered dots
 _MARKERS = "os^vD"  # one for each series of residuals
 
 
@@ -23,8 +24,9 @@ def plot_convergence(result: OptimizeResult, ax: Any = None) -> Any:
     check(result)
     ax, counts = drawing.new_axes(ax), np.arange(1, len(result.funs) + 1)
     (_draw_values if result.funs.ndim == 1 else _draw_hypervolume)(result, ax, counts)
-    drawing.mark_at_height(ax, counts[table.failed(result)], 0.98, FAILED)
-    ax.set_xlabel("evaluations")
+    ax.set_xlim(0, 1.02 * len(counts) + 1)
+    drawing.mark_in_strip(ax, [(counts[table.failed(result)], FAILED)])
+    ax.set_xlabel("rows, from the top of the sheet" if "rows" in result else "evaluations")
     drawing.whole_ticks(ax.xaxis)
     ax.legend()
     return ax
@@ -33,16 +35,16 @@ def plot_convergence(result: OptimizeResult, ax: Any = None) -> Any:
 def plot_front(result: OptimizeResult, figure: Any = None) -> Any:
     """Draw a `result`'s front over the other points on the matplotlib `figure`, or on a new one, and return it.
 
-    Two objectives give one scatter plot, and more give one for each pair.
+    Two objectives give one scatter plot, and more give one for each pair. Where there is room, a point of the front
+    has the number of its evaluation, as in `history`; k1 is the first known point.
     """
-    check(result)
-    if result.funs.ndim == 1:
+    if not (subject := Subject(result)).is_front:
         raise ValueError("result must have several objectives; it has one, so use plot_convergence")
     side = result.funs.shape[1] - 1
     figure = drawing.new_figure(figure, (3.2 + 2 * side, 2.2 + 2 * side))
     grid = figure.subplots(side, side, sharex="col", sharey="row", squeeze=False)
     for across, up in itertools.combinations(range(side + 1), 2):
-        draw_front(result, grid[up - 1, across], across, up, width=36 if side == 1 else 22)
+        draw_front(subject, grid[up - 1, across], across, up, width=36 if side == 1 else 22)
         grid[up - 1, across].label_outer()
     for ax in grid[np.triu_indices(side, 1)]:
         ax.remove()
@@ -82,8 +84,9 @@ def plot_residuals(result: OptimizeResult, ax: Any = None) -> Any:
     return ax
 
 
-def draw_front(result: OptimizeResult, ax: Any, across: int, up: int, width: int = 36) -> None:
+def draw_front(subject: Subject, ax: Any, across: int, up: int, width: int = 36) -> None:
     """In two of the objectives."""
+    result = table.with_known(subject.result)
     feasible, finite, directions = table.feasible(result), ~table.failed(result), list(table.directions(result).items())
     front = result.fun[:0] if result.get("maxcv", 0) > 0 else result.fun
     x, y = (Scale.of(np.append(result.funs[finite, i], front[:, i]), log=False) for i in (across, up))
@@ -92,16 +95,35 @@ def draw_front(result: OptimizeResult, ax: Any, across: int, up: int, width: int
         mark(ax, x(rows[:, across]), y(rows[:, up]), style)
     ax.plot(x(front[:, across]), y(front[:, up]), linestyle="none", **on_front)
     for side, scale, (name, way) in ("x", x, directions[across]), ("y", y, directions[up]):
-        scale.apply(ax, side, f"{drawing.shortened(name, width - 6)} ({way})")
+        scale.apply(ax, side, drawing.shortened(name, width))
+        label = getattr(ax, f"{side}axis").label
+        label.set_text(f"{label.get_text()}\n({'lower' if way == 'min' else 'higher'} is better)")
+    ax.margins(0.1)  # for the numbers
+    dots = np.column_stack([x(front[:, across]), y(front[:, up])])
+    _number(ax, dots, subject.answer_numbers, table.signs(result)[[across, up]])
+
+
+def _number(ax: Any, dots: np.ndarray, numbers: list[str], signs: np.ndarray) -> None:
+    """On the better side of each dot, which is empty. The ends come first, and one without room is left out."""
+    places = dots / [np.ptp(ax.get_xlim()), np.ptp(ax.get_ylim())]
+    side = {"ha": "right" if signs[0] > 0 else "left", "va": "top" if signs[1] > 0 else "bottom"}
+    has_room = np.ones(len(dots), bool)
+    for i in np.roll(np.arange(len(dots)), 1):
+        if has_room[i]:
+            ax.annotate(numbers[i], dots[i], -2 * signs, textcoords="offset points", fontsize="small", **side)
+            has_room &= np.linalg.norm(places - places[i], axis=1) > _APART
 
 
 def _draw_values(result: OptimizeResult, ax: Any, counts: np.ndarray) -> None:
     feasible, finite, noisy = table.feasible(result), ~table.failed(result), "fun_sd" in result
-    scale = Scale.of(result.funs[finite], log=None if table.signs(result).item() > 0 else False)
+    known = table.best_so_far(OptimizeResult(result, **result.known)) if "known" in result else []
+    scale = Scale.of(np.append(result.funs[finite], known[-1:]), log=None if table.signs(result).item() > 0 else False)
     values, best = scale(result.funs), "best seen" if noisy else "best so far"
     mark(ax, counts[feasible], values[feasible], EVALUATED, label="value")
     ax.step(counts, scale(table.best_so_far(result)), where="post", color="black", label=best)
     mark(ax, counts[finite & ~feasible], values[finite & ~feasible], INFEASIBLE)
+    if len(known) and np.isfinite(known[-1]):
+        ax.axhline(scale(known[-1]), color="black", linestyle=":", label="best known")
     if noisy and np.isfinite([result.fun, result.fun_sd]).all():
         ax.axhline(scale(result.fun), color=BLUE, linestyle="--", label="estimate at x")
         if np.isfinite(ends := scale([float(result.fun) + k * float(result.fun_sd) for k in (-2, 2)])).all():

@@ -11,12 +11,13 @@ _FARTHEST = 2  # ranges of the front; a point that far out adds nothing
 
 
 def hypervolume_shares(result: OptimizeResult, counts: np.ndarray) -> np.ndarray:
-    """After each count of evaluations, as a share of the last. It is empty without a feasible point.
+    """Of the known points and each count of evaluations, as a share of the last. Empty without a feasible point.
 
     Each objective is scaled by the last front's range, and the reference point lies a tenth beyond that.
     """
     import moocore
 
+    counts, result = counts + len(result.get("known", {}).get("xs", ())), table.with_known(result)
     if not (feasible := table.feasible(result)).any():
         return np.zeros(0)
     halves = result.funs[feasible] * table.signs(result) / 2  # whole ranges could overflow
@@ -33,5 +34,5 @@ def hypervolume_shares(result: OptimizeResult, counts: np.ndarray) -> np.ndarray
             return moocore.hypervolume(points, ref=1.1)
         return moocore.hv_approx(points, ref=1.1, nsamples=_DIRECTIONS)
 
-    volumes = np.array([volume(scaled[:found]) for found in np.cumsum(feasible)[counts - 1]])
+    volumes = np.array([volume(scaled[:found]) for found in np.append(0, np.cumsum(feasible))[counts]])
     return volumes / volumes[-1]

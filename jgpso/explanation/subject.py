@@ -1,5 +1,6 @@
 """What is explained: one output of a result, over that result's variables."""
 
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,30 +14,57 @@ from jgpso.support import checks
 
 
 class Subject:
+    """The rows of `xs` and of each output are the `known` first ones, and then the run's own evaluations.
+
+    `answers` has the best point, or each point of the front. Of those, `best` is the best in `objective`.
+    """
+
     def __init__(self, result: OptimizeResult, output: str | None = None) -> None:
         check(result)
-        self.result, self.xs, self.space = result, result.xs, Space(result.get("bounds") or _spanned(result))
-        self.outputs = dict(zip(table.directions(result), table.objective_columns(result).T, strict=True))
+        self.result, joined = result, table.with_known(result)
+        self.xs, self.space = joined.xs, Space(result.get("bounds") or _spanned(result))
+        self.known = len(joined.xs) - len(result.xs)
+        self.is_in_order = "rows" not in result  # a sheet may have been sorted
+        self.outputs = dict(zip(table.directions(result), table.objective_columns(joined).T, strict=True))
         if "outcomes" in result:
-            self.outputs |= dict(zip(result.outcome_constraints, result.outcomes.T, strict=True))
+            self.outputs |= dict(zip(result.outcome_constraints, joined.outcomes.T, strict=True))
         self.output = next(iter(self.outputs)) if output is None else _named("output", output, [*self.outputs])
         self.values = self.outputs[self.output]
         self.title = "sum of squares" if "residuals" in result else self.output
         self.sign = -1 if table.directions(result).get(self.output) == "max" else 1
         self.limits = [end for end in result.get("outcome_constraints", {}).get(self.output, ()) if end is not None]
         self.is_noisy, self.is_front = "fun_sd" in result, result.funs.ndim > 1
-        self.failed, self.feasible = table.failed(result), table.feasible(result)
+        self.failed, self.feasible = table.failed(joined), table.feasible(joined)
         self.infeasible = ~self.failed & ~self.feasible
 
         objectives = list(table.directions(result))
         lead = objectives.index(self.output) if self.output in objectives else 0
         self.objective, sign = objectives[lead], table.signs(result)[lead]
-        self._ranking = np.lexsort([sign * self.outputs[self.objective], ~self.feasible, self.failed])
-        self.best: np.ndarray | None = None  # of a front, the point that is best in `objective`
-        if self.is_front and len(result.x):
-            self.best = result.x[np.argmin(sign * result.fun[:, lead])]
-        elif not self.is_front and not np.isnan(result.x).all():
-            self.best = result.x
+        self.ranking = np.lexsort([*self.xs.T, sign * self.outputs[self.objective], ~self.feasible, self.failed])
+        self.answers = np.atleast_2d(result.x)[~np.isnan(np.atleast_2d(result.x)).all(axis=1)]
+        self.best: np.ndarray | None = None
+        if len(self.answers):
+            self.best = self.answers[np.argmin(sign * np.atleast_2d(result.fun)[:, lead])]
+
+    @functools.cached_property
+    def numbers(self) -> list[str]:
+        """What each row is called: by its place in the run or in the sheet, or k1, k2 and so on if it is known."""
+        own = self.result.get("rows", range(1, len(self.result.xs) + 1))
+        return [*(f"k{i + 1}" for i in range(self.known)), *map(str, own)]
+
+    @functools.cached_property
+    def answer_numbers(self) -> list[str]:
+        """Of the run's first evaluation of each answer, or else of the known one. Older results lack that row."""
+        rows = [self.rows_at(x) for x in self.answers]
+        return [self.numbers[each[np.argmax(each >= self.known)]] if len(each) else "k" for each in rows]
+
+    @property
+    def known_answers(self) -> int:
+        return sum(number.startswith("k") for number in self.answer_numbers)
+
+    def mean_at(self, output: str, x: np.ndarray) -> float:
+        rows = self.rows_at(x)
+        return np.sum(self.outputs[output][rows] / len(rows)) if len(rows) else np.nan
 
     def index(self, argument: str, variable: Any) -> int:
         """Of a variable that is given by its name or its position."""
@@ -52,7 +80,7 @@ class Subject:
         """The best point at which these variables are all active."""
         if self.best is not None and not np.isnan(self.best[variables]).any():
             return self.best
-        rows = self._ranking[~np.isnan(self.xs[:, variables]).any(axis=1)[self._ranking]]
+        rows = self.ranking[~np.isnan(self.xs[:, variables]).any(axis=1)[self.ranking]]
         return self.xs[rows[0]] if len(rows) else None
 
     def varied(self, x: np.ndarray, variables: list[int], settings: np.ndarray) -> np.ndarray:

@@ -50,13 +50,28 @@ def objective_columns(result: OptimizeResult) -> np.ndarray:
     return result.funs.reshape(len(result.funs), len(directions(result)))
 
 
+def with_known(result: OptimizeResult) -> OptimizeResult:
+    """As if the known points had been the first evaluations."""
+    if "known" not in result:
+        return result
+    own = OptimizeResult(result, feasible=feasible(result))
+    return OptimizeResult(own, **{field: np.concatenate([rows, own[field]]) for field, rows in result.known.items()})
+
+
 def failed(result: OptimizeResult) -> np.ndarray:
-    outputs = np.hstack([objective_columns(result), result.get("outcomes", np.empty((len(result.funs), 0)))])
-    return ~np.isfinite(outputs).all(axis=1)
+    """An output without limits is only recorded, and may lack a value."""
+    is_limited = [any(end is not None for end in ends) for ends in result.get("outcome_constraints", {}).values()]
+    outcomes = result.get("outcomes", np.empty((len(result.funs), 0)))[:, is_limited]
+    return ~np.isfinite(np.hstack([objective_columns(result), outcomes])).all(axis=1)
 
 
 def feasible(result: OptimizeResult) -> np.ndarray:
     return result.feasible if "feasible" in result else ~failed(result)
+
+
+def meets(values: np.ndarray, limits: tuple[float | None, float | None]) -> np.ndarray:
+    low, high = limits
+    return ~(values < (-np.inf if low is None else low)) & ~(values > (np.inf if high is None else high))
 
 
 def best_so_far(result: OptimizeResult) -> np.ndarray:

@@ -8,12 +8,15 @@ from jgpso.explanation.load import result_of
 
 @pytest.fixture(scope="session")
 def result_at():
-    """The result of a run that made these evaluations."""
+    """The result of a run that made these evaluations.
 
-    def made(xs, values, bounds=None, **problem):
+    A model is compiled for each number of variables, and for up to 64 points or more. So most tests take 50 of four.
+    """
+
+    def made(xs, values, bounds=None, known=None, **problem):
         spec = Specification(bounds or [(0, 1)] * np.shape(xs)[1], **problem)
         rows = np.reshape(np.array(values, float), (len(xs), len(spec.outputs.names)))
-        return result_of(spec, spec.evaluations(np.array(xs, float), rows))
+        return result_of(spec, spec.evaluations(np.array(xs, float), rows), known=known)
 
     return made
 

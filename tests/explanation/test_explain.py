@@ -34,7 +34,7 @@ def test_a_cluster_does_not_narrow_the_bands(result_at):
 def test_noise_has_no_importances_however_often_it_is_repeated(result_at, copies):
     xs = np.repeat(XS, copies, axis=0) * np.resize([1, 0.999, 0.998, 0.997, 0.996], (50 * copies, 1))
     found = jgpso.explain(result_at(xs, np.repeat(np.random.default_rng(1).normal(size=50), copies)))
-    assert found.importance.empty and found.quality < 0.2 and said(found, "predicts nothing")
+    assert found.importance.empty and found.quality < 0.2 and said(found, "chance could do")
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_notes_tell_of_bounds_progress_and_penalties(result_at):
     assert said(found, "lower bound of x0 (0)") and said(found, "still improving") and found.quality > 0.9
     assert said(found, f"leaves out {np.sum(xs[:, 3] > 0.9)} evaluations")
     settled = jgpso.explain(result_at(XS[order := np.argsort(smooth(XS))], smooth(XS)[order]))
-    assert said(settled, "has not changed") and not said(settled, "still improving")
+    assert said(settled, "has not changed since evaluation 1.") and not said(settled, "still improving")
 
 
 def test_huge_values_are_explained_and_drawn(result_at, tmp_path):
@@ -108,3 +108,61 @@ def test_bad_arguments_are_named(reaction, tmp_path):
 def test_a_limit_is_named_only_if_the_best_point_is_at_it(result_at, at_best, is_at_limit):
     result = result_at(XS[:3], [[1, at_best], [0, 0.4], [0, 9]], outcome_constraints={"sag": (None, 0.01)})
     assert said(jgpso.explain(result), "sag is at its limit") == is_at_limit
+
+
+@pytest.mark.parametrize("decimals", [16, 2])
+def test_mixtures_have_a_model_and_are_seen_to_be_tied(result_at, decimals):
+    shares = np.random.default_rng(0).dirichlet(np.full(4, 2), 80)
+    found = jgpso.explain(result_at(shares[:60].round(decimals), shares[:60] @ [1, 2, 3, 5]))
+    assert found.quality > 0.95
+    assert found.predict(shares[60:])[0] == pytest.approx(shares[60:] @ [1, 2, 3, 5], abs=0.05)
+    assert said(found, "only changed together")
+
+
+def test_points_in_a_corner_of_the_bounds_have_a_model_that_is_sure_only_there(result_at):
+    xs = 0.3 * XS[:24]
+    found = jgpso.explain(result_at(xs, smooth(3 * xs)))
+    assert not found.importance.empty
+    assert not said(found, "only changed together")
+    (ax,) = found.plot_slices([1], Figure()).axes
+    places, sure = next(line.get_data() for line in ax.lines if line.get_label() == "model")
+    assert np.isfinite(sure[(places > 0.1) & (places < 0.3)]).all()
+    assert np.isnan(sure[places > 0.7]).all()
+
+
+def test_known_points_are_modelled_with_the_new_ones(result_at):
+    found = jgpso.explain(result_at(XS[:4], smooth(XS[:4]), known=(XS[4:44], smooth(XS[4:44]))))
+    assert np.mean((found.predict(FRESH)[0] - smooth(FRESH)) ** 2) < 0.05 * smooth(FRESH).var()
+
+
+def test_an_exact_functions_model_passes_through_its_points(result_at):
+    xs = np.vstack([XS[:30], XS[0] + 1e-4 * XS[30:]])
+    values = smooth(xs) + 0.3 * np.sin(1e6 * xs[:, 3])
+    found = jgpso.explain(result_at(xs, values))
+    mean, deviation = found.predict(xs)
+    assert mean == pytest.approx(values, abs=1e-12)
+    assert deviation == pytest.approx(0, abs=1e-12)
+    assert np.median(found.predict(FRESH)[1]) > 0.1
+
+
+def test_repeats_that_differ_keep_their_scatter(result_at):
+    xs = np.vstack([XS, XS[0]])
+    with pytest.warns(UserWarning, match="repeats differ"):
+        result = result_at(xs, np.append(smooth(XS), smooth(XS)[0] + 0.2))
+    mean, deviation = jgpso.explain(result).predict(XS[0])
+    assert mean == pytest.approx([smooth(XS)[0] + 0.1])
+    assert deviation == pytest.approx([0.1])
+
+
+@pytest.mark.parametrize(
+    ("tried", "words"),
+    [
+        ([2, 2.1, 1.9, 2.01, 700], None),
+        ([1, 2, 4, 9, 700], "near the lower bound"),
+        ([0, 0.1, 0.2, 0.3, 700], "on the lower bound"),
+        ([999.9, 999, 990, 900, 1], "near the upper bound"),
+    ],
+)
+def test_a_bound_is_named_only_if_the_search_has_not_told_the_best_point_from_it(result_at, tried, words):
+    found = jgpso.explain(result_at(np.reshape(tried, (-1, 1)), range(5), [(0, 1000)]))
+    assert said(found, words or "bound of") == bool(words)

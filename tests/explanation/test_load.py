@@ -49,7 +49,8 @@ def test_noise_is_recorded_and_can_be_overruled(keywords, tmp_path):
 
     result = jgpso.minimize(f, [(-1, 1)] * 3, algorithm=SWARM, noise=True, checkpoint=path, **keywords)
     assert_same(load(path), result)
-    assert load(path, noise=False).fun == result.funs.min()
+    with pytest.warns(UserWarning, match="repeats differ"):
+        assert load(path, noise=False).fun == result.funs.min()
 
 
 def test_the_samples_load():

@@ -29,5 +29,12 @@ def test_the_page_works_alone_in_a_browser(reaction, tmp_path):
             page.get_by_role("button", name="<b>yield").click()
             cells = page.locator("#evaluations td:nth-child(3)").all_inner_texts()
             assert len(cells) == result.nfev and [*map(float, cells[: len(finite)])] == pytest.approx(expected, 1e-5)
+
+        table = page.locator("#evaluations .scroll")
+        table.evaluate("it => it.scrollTo(999, 300)")
+        assert table.evaluate("it => it.scrollLeft") > 100
+        assert table.locator("td").first.bounding_box()["x"] == pytest.approx(table.bounding_box()["x"], abs=2)
+        page.get_by_role("button", name="batch").click()
+        assert table.evaluate("it => it.scrollTop") == 0
         browser.close()
     assert not complaints and [url for url in requests if not url.startswith("data:")] == [address]

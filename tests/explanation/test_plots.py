@@ -4,6 +4,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jgpso
+from jgpso.explanation.page import figures
 
 
 def convergence(result):
@@ -48,3 +49,30 @@ def test_residuals_are_drawn_by_series(result_at):
     assert lines["column 1"].tolist() == (result.x[0] - data[:, 1]).tolist()
     with pytest.raises(ValueError, match="residuals=True"):
         jgpso.plot_residuals(result_at([[0]], [1]))
+
+
+@pytest.mark.filterwarnings("ignore:Glyph .* missing from font")
+def test_points_without_a_height_lie_outside_the_scale(reaction):
+    found, result = reaction
+    (figure := found.plot_slices([0], Figure())).draw_without_rendering()
+    for ax, labels in (figure.axes[0], {"evaluated", "infeasible", "failed"}), (convergence(result), {"failed"}):
+        marks = [line for line in ax.lines if line.get_label() in labels]
+        assert len(marks) == len(labels)
+        assert all((line.get_transform().transform(line.get_xydata())[:, 1] > ax.bbox.y1).all() for line in marks)
+
+
+def test_the_maps_of_one_output_share_their_colours(reaction, monkeypatch):
+    ranges = []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: ranges.append(figure.axes[-1].get_ylim()))
+    figures.pairs(reaction[0]._findings)
+    assert len(ranges) == 3
+    assert len(set(ranges)) == 1
+
+
+def test_a_fronts_dots_have_the_numbers_of_their_evaluations(result_at):
+    objectives = {"cost": "min", "gain": "max"}
+    result = result_at([[0], [0.5], [1]], [[9, 1], [5, 5], [1, 2]], known=([[0.2]], [[8, 9]]), objectives=objectives)
+    (ax,) = jgpso.plot_front(result, Figure()).axes
+    assert {text.get_text(): list(text.xy) for text in ax.texts} == {"3": [1, 2], "2": [5, 5], "k1": [8, 9]}
+    assert ax.get_xlabel() == "cost\n(lower is better)"
+    assert ax.get_ylabel() == "gain\n(higher is better)"

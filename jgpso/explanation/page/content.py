@@ -4,15 +4,14 @@ from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
+from markupsafe import Markup
 
 import jgpso
 from jgpso.explanation import drawing, effects, wording
-from jgpso.explanation.findings import Findings
+from jgpso.explanation.findings import MOST_OUTPUTS, Findings
 from jgpso.explanation.page import figures, tables
 from jgpso.explanation.page.figures import Picture
-from jgpso.explanation.subject import Subject
 
-_MOST_OUTPUTS = 4  # each costs a model
 _SLICES_OF_OTHERS = 4
 _FIRST_VARIABLES = 10  # on the first screen
 
@@ -33,13 +32,14 @@ def rendered(findings: Findings, notes: list[str]) -> str:
     order = list(range(len(subject.space.columns)))
     if is_ranked := len(order) > _FIRST_VARIABLES and findings.trusted is not None:
         order = list(dict.fromkeys(findings.ranked + order))
-    variables, (columns, states) = tables.best_variables(subject, order), tables.evaluations(subject)
+    variables, evaluations = tables.best_variables(subject, order), tables.evaluations(subject)
+    has_front = subject.is_front and subject.best is not None
     with figures.styled():
         sections = [_section(findings, is_first=True)]
-        sections += [_section(Findings(Subject(result, name)), is_first=False) for name in others[: _MOST_OUTPUTS - 1]]
+        sections += [_section(findings.of(name), is_first=False) for name in others[: MOST_OUTPUTS - 1]]
         pictures = {
-            "convergence": figures.convergence(result) if states else None,
-            "fronts": figures.fronts(result) if subject.is_front and subject.best is not None else [],
+            "convergence": figures.convergence(result) if len(result.xs) else None,
+            "fronts": figures.fronts(subject) if has_front else [],
             "residuals": figures.residuals(result) if result.get("residuals") is not None else None,
         }
     return _template().render(
@@ -53,9 +53,9 @@ def rendered(findings: Findings, notes: list[str]) -> str:
         is_ranked=is_ranked,
         has_deviations=subject.is_noisy or np.greater(result.get("x_sd", 0), 0).any(),
         sections=sections,
-        unexplained=others[_MOST_OUTPUTS - 1 :],
-        columns=columns,
-        states=states,
+        unexplained=others[MOST_OUTPUTS - 1 :],
+        evaluations=evaluations,
+        front=tables.front(subject) if has_front and not result.get("maxcv", 0) > 0 else None,
         version=jgpso.__version__,
     )
 
@@ -76,7 +76,13 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.filters |= {"percent": wording.percent, "counted": wording.counted, "listed": wording.listed}
+    environment.filters["breakable"] = _breakable
     return environment.get_template("page.html")
+
+
+def _breakable(text: str) -> Markup:
+    """A browser breaks a line after a hyphen, but not after an underscore."""
+    return Markup("_<wbr>").join(drawing.printable(text).split("_"))
 
 
 def _visible(value: Any) -> Any:

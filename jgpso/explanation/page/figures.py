@@ -13,6 +13,7 @@ from scipy.optimize import OptimizeResult
 
 from jgpso.explanation import effects, plots, table
 from jgpso.explanation.findings import Findings
+from jgpso.explanation.subject import Subject
 
 _STYLE = {
     "svg.fonttype": "none",  # the browser has letters that matplotlib lacks
@@ -24,8 +25,9 @@ _STYLE = {
     "axes.edgecolor": "0.4",
     "axes.formatter.limits": (-4, 5),
     "legend.fontsize": 8,
+    "hatch.linewidth": 0.5,
 }
-_LARGE, _SMALL = (4.4, 3.2), (3.1, 2.4)  # inches
+_LARGE, _MAP, _SMALL = (4.4, 3.2), (4.1, 3.2), (3.1, 2.5)  # inches
 _PAIRED = 3  # the most important variables, of which each pair is drawn
 
 
@@ -52,11 +54,11 @@ def residuals(result: OptimizeResult) -> Picture:
     return _picture(partial(plots.plot_residuals, result), "The residuals at the best point")
 
 
-def fronts(result: OptimizeResult) -> list[Picture]:
-    names = list(table.directions(result))
+def fronts(subject: Subject) -> list[Picture]:
+    names = list(table.directions(subject.result))
     return [
         _picture(
-            partial(plots.draw_front, result, across=across, up=up),
+            partial(plots.draw_front, subject, across=across, up=up),
             f"The front in {names[across]} and {names[up]}",
             _LARGE if len(names) == 2 else _SMALL,
         )
@@ -82,15 +84,14 @@ def slices(findings: Findings, most: int) -> list[Picture]:
 def pairs(findings: Findings) -> list[Picture]:
     if findings.trusted is None:
         return []
-    subject, names = findings.subject, findings.subject.space.columns
+    subject, combinations = findings.subject, map(list, itertools.combinations(findings.ranked[:_PAIRED], 2))
+    if not (chosen := [(pair, through) for pair in combinations if (through := subject.best_with(pair)) is not None]):
+        return []
+    planes, scale, levels = effects.planes(subject, findings.trusted, chosen)
+    draw = partial(effects.draw_plane, subject, scale=scale, levels=levels)
     return [
-        _picture(
-            partial(effects.draw_pair, subject, findings.trusted, variables=[a, b], through=through),
-            f"{subject.title} over {names[a]} and {names[b]}",
-            (4.1, 3.2),
-        )
-        for a, b in itertools.combinations(findings.ranked[:_PAIRED], 2)
-        if (through := subject.best_with([a, b])) is not None
+        _picture(partial(draw, plane=plane), f"{subject.title} over {plane.across.name} and {plane.up.name}", _MAP)
+        for plane in planes
     ]
 
 

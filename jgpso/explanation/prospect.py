@@ -1,0 +1,79 @@
+"""A point that the models expect to beat the best one, or to add to the front."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from jgpso.explanation import table
+from jgpso.explanation.model import Model
+from jgpso.explanation.subject import Subject
+
+_GAIN = 0.01  # of the way from a typical value to the best: less is not worth an evaluation
+_MARGIN = 1.0  # deviations, by which a point must be better and within the limits
+_CANDIDATES, _STEPS = 512, (1, 0.5, 0.2, 0.1)  # in each round, and each round's longest step
+
+
+class Prospect(NamedTuple):
+    x: np.ndarray
+    objectives: dict[str, tuple[float, float]]  # the prediction of each, and its deviation
+
+
+def deciding(subject: Subject) -> list[str]:
+    """The outputs that make one point better than another: the objectives, and those that have broken a limit."""
+    limited = subject.result.get("outcome_constraints", {})
+    broken = [name for name in limited if not table.meets(subject.outputs[name], limited[name])[~subject.failed].all()]
+    return list(dict.fromkeys([*table.directions(subject.result), *broken]))
+
+
+def prospect(subject: Subject, models: dict[str, Model], is_constrained: bool) -> Prospect | None:
+    """By a random search, with a model of each deciding output.
+
+    A result does not hold its cheap constraints. So if it `is_constrained`, the search stays between the evaluations,
+    where the linear ones are met.
+    """
+    space, rng, gains = subject.space, np.random.default_rng(0), _gains(subject, models)
+    rows = subject.ranking[~subject.failed[subject.ranking] & space.holds(subject.xs)[subject.ranking]]
+    seen, x = space.filled(subject.xs[rows]), subject.answers
+    for step in _STEPS:
+        starts = space.filled(x)[rng.integers(len(x), size=_CANDIDATES)]
+        ends = seen[rng.integers(len(seen), size=_CANDIDATES)]
+        if not is_constrained:
+            anywhere = space.filled(space.from_unit(rng.random((_CANDIDATES, space.dim))))
+            is_moved = (rng.random(starts.shape) < rng.random((_CANDIDATES, 1))) & (seen != seen[0]).any(axis=0)
+            ends = np.where(is_moved, anywhere, starts)
+        share = step * rng.random((_CANDIDATES, 1))
+        between = np.where(space.is_choice, np.where(share > step / 2, ends, starts), starts + share * (ends - starts))
+        candidates = np.vstack([x, space.blanked(space.nearest(between))])
+        x = candidates[[np.argmax(gains(candidates))]]
+    if not gains(x)[0] > _GAIN or len(subject.rows_at(x[0])):
+        return None
+    predictions = {name: models[name].predict(x) for name in table.directions(subject.result)}
+    return Prospect(x[0], {name: (mean.item(), deviation.item()) for name, (mean, deviation) in predictions.items()})
+
+
+def _gains(subject: Subject, models: dict[str, Model]) -> Callable[[np.ndarray], np.ndarray]:
+    """How far each point can be relied on to lie beyond the answers: the additive epsilon indicator.
+
+    It is -inf for one that may break a limit, whose nearest evaluation failed, or whose sum of squares is negative.
+    """
+    names, signs, space = list(table.directions(subject.result)), table.signs(subject.result), subject.space
+    limits = subject.result.get("outcome_constraints", {})
+    answers = signs * np.column_stack([models[name].mean(subject.answers) for name in names]) / 2
+    seen = signs * np.column_stack([subject.outputs[name][~subject.failed] for name in names]) / 2
+    ways = np.abs(np.quantile(seen, 0.75, axis=0) - answers.min(axis=0))
+    evaluated = KDTree(space.to_unit(subject.xs[subject.ranking]))
+
+    def gains(xs: np.ndarray) -> np.ndarray:
+        bands = {name: np.array(model.predict(xs)) for name, model in models.items()}
+        means, deviations = np.stack([bands[name] for name in names], axis=-1) / 2
+        is_safe = ~subject.failed[subject.ranking][evaluated.query(space.to_unit(xs))[1]]
+        is_safe &= (means[:, 0] >= 0) | ("residuals" not in subject.result)
+        with np.errstate(all="ignore"):
+            for name in bands.keys() & limits.keys():
+                is_safe &= table.meets([[1, -_MARGIN], [1, _MARGIN]] @ bands[name], limits[name]).all(axis=0)
+            beyond = (answers[:, None] - signs * means - _MARGIN * deviations) / np.where(ways > 0, ways, np.inf)
+        return np.where(is_safe, beyond.max(axis=2).min(axis=0), -np.inf)
+
+    return gains
