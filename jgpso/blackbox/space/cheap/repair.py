@@ -12,6 +12,7 @@ from jgpso.blackbox.space.cheap.region import Region
 _ANCHORS = 32
 _DRAWS, _PROJECTIONS, _GENERATIONS = 1000, 24, 300  # the bounded search for a first feasible point
 _MOST_AXES = 100  # that are moved one at a time, the furthest from the target first
+_SHORTEST = 1e-3  # of the cube's side
 _HALVINGS, _SHRINKS, _LONGEST_WALK, _LUCKY_DRAWS = 44, 30, 100, 20
 
 
@@ -33,8 +34,10 @@ class Repair:
         if (found := projected(self._region, target)) is not None:
             return found
         # Without slopes, go from an anchor as far towards the target as is feasible, then each discrete axis alone.
-        found = self._edge(self._anchors[np.argmin(np.linalg.norm(self._anchors - target, axis=1))], target)
-        axes = np.flatnonzero(self._discrete)
+        # In a region without volume no such line leaves the anchor, so then every axis goes alone.
+        anchor = self._anchors[np.argmin(np.linalg.norm(self._anchors - target, axis=1))]
+        found = self._edge(anchor, target)
+        axes = np.flatnonzero(self._discrete | np.array_equal(found, anchor))
         for axis in np.sort(axes[np.argsort(-np.abs(target - found)[axes])[:_MOST_AXES]]):
             found = self._edge(found, np.where(np.arange(self._dim) == axis, target, found))
         nearer = projected(self._region, np.where(self._discrete, found, target)) if self._discrete.any() else None
@@ -69,14 +72,16 @@ class Repair:
         )
 
     def _edge(self, inside: np.ndarray, outside: np.ndarray) -> np.ndarray:
+        """The last feasible point on the way. A real step within a constraint's own tolerance is no step."""
         if self._region.admits(outside):
             return outside
+        start = inside
         for _ in range(_HALVINGS):
             if (np.abs(outside - inside) <= self._resolution).all():
                 break
             middle = (inside + outside) / 2
             inside, outside = (middle, outside) if self._region.admits(middle) else (inside, middle)
-        return inside
+        return start if (np.abs(inside - start) <= _SHORTEST * ~self._discrete).all() else inside
 
     def _walked(self, unit: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """Slice sampling (Neal, 2003), in turn along an axis and along a chord, which follows a thin region."""
