@@ -12,6 +12,8 @@ import portalocker
 
 from jgpso.support.warning import warn
 
+_LOCKS_BAR_READERS = os.name == "nt"
+
 _locked: set[int] = set()  # file descriptors
 
 
@@ -49,6 +51,18 @@ def make_folder(path: Path) -> None:
     path.mkdir(parents=True, exist_ok=True)
     for folder in missing:
         _sync_folder(folder.parent)
+
+
+@contextlib.contextmanager
+def sole_writer(path: Path, refusal: str) -> Iterator[Any]:
+    """As `exclusive`, for a file that others may read meanwhile."""
+    if not _LOCKS_BAR_READERS:
+        with exclusive(path, refusal) as file:
+            yield file
+        return
+    real = path.resolve()
+    with exclusive(real.with_name(f".{real.name}.lock"), refusal), path.open("a+b", buffering=0) as file:
+        yield file
 
 
 @contextlib.contextmanager

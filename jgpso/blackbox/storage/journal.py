@@ -18,7 +18,7 @@ from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.outputs import Outputs
 from jgpso.blackbox.space.variables import Choice, Variable, from_description, typed
 from jgpso.blackbox.storage import records
-from jgpso.blackbox.storage.files import atomic, exclusive, make_folder, naming
+from jgpso.blackbox.storage.files import atomic, make_folder, naming, sole_writer
 from jgpso.support.warning import warn
 
 _FLOAT64 = "<f8"
@@ -105,7 +105,7 @@ def opened(
     with contextlib.ExitStack() as stack:
         try:
             make_folder(path.parent)
-            file = stack.enter_context(exclusive(path, f"checkpoint {path} is in use by another run"))
+            file = stack.enter_context(sole_writer(path, f"checkpoint {path} is in use by another run"))
         except OSError as error:
             raise ValueError(f"checkpoint {path} cannot be written: {error.strerror}") from error
         yield Journal(file, f"checkpoint {path}", space, outputs, {"noise": noise, "absolute_sigma": absolute_sigma})
