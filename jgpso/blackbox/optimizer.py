@@ -13,13 +13,13 @@ from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.misfits import warn_of_misfits
+from jgpso.blackbox.engine.once import Once
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.constraints import from_stored
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Label, from_description
 from jgpso.support import checks
-from jgpso.support.warning import warn
 
 PICKLE_VERSION = 4
 
@@ -91,7 +91,7 @@ class Optimizer:
         self._calls: list[_Call] = []
         self._last_asked: int | None = None  # how many points the last ask gave, if it had a number
         self._strays = 0  # told points that answered none, though some were awaited
-        self._said: set[str] = set()
+        self._once = Once()
 
     def ask(self, n: int | None = None) -> np.ndarray:
         """Points as rows, in which a label is its index and an inactive variable is NaN.
@@ -107,7 +107,7 @@ class Optimizer:
             self._calls.append(None)
         self._last_asked = None if n is None else len(xs)
         if n and not len(xs) and self._strays and (awaited := len(self._campaign.awaited())):
-            self._say_once(
+            self._once.warn(
                 "strays",
                 f"the rest of the budget is held by {awaited} points that still lack a value, and {self._strays} told "
                 "points were too far from any asked one to stand for it. ask() without a number gives those awaited",
@@ -192,19 +192,14 @@ class Optimizer:
     def _warn_of_breaches(self, given: Evaluations, told: Evaluations) -> None:
         gaps = np.abs(self._spec.space.shares(told.xs) - self._spec.space.shares(given.xs))
         if moved := np.sum(gaps.max(axis=1) > points.SAME):
-            self._say_once(
+            self._once.warn(
                 "moved",
                 f"{moved} of {len(told.xs)} points in xs were rounded past a constraint. Such points are recorded as "
                 "they were asked for",
             )
-        if "misfits" not in self._said and told.breach.any():
-            self._said.add("misfits")
+        if "misfits" not in self._once.said and told.breach.any():
+            self._once.said.add("misfits")
             warn_of_misfits(self._spec, told, "xs")
-
-    def _say_once(self, topic: str, message: str) -> None:
-        if topic not in self._said:
-            self._said.add(topic)
-            warn(message)
 
     def _unrounded(self, told: Evaluations, rows: list[int | None]) -> Evaluations:
         """A point that was rounded past a cheap constraint counts as the one that was asked, as at a bound."""

@@ -14,6 +14,7 @@ from jgpso.blackbox.engine.gaps import Gaps
 from jgpso.blackbox.engine.ledger import Ledger
 from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.engine.novelty import Novelty
+from jgpso.blackbox.engine.once import Once
 from jgpso.blackbox.engine.proposer import Origin, Proposal, Proposer, Source
 from jgpso.blackbox.engine.repeats import Repeats
 from jgpso.blackbox.engine.search import Guess, Search
@@ -53,7 +54,7 @@ class Campaign:
         self._proposer = Proposer(search, spec)
         self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
         self.check(self.known, "known")
-        self._gaps = Gaps()
+        self._gaps, self._once = Gaps(), Once()
         self._gaps.hear(self.known)
         self.known, self._known_guide = self._gaps.screened(self.known), spec.can_guide(self.known)
         guides = self.known.only(self._known_guide)
@@ -152,8 +153,8 @@ class Campaign:
         taken = [self.ledger.expect(x, Origin()) if row is None else row for x, row in zip(told.xs, rows, strict=True)]
         self._hear(told, [self.ledger.answer(row, told.only(slice(i, i + 1))) for i, row in enumerate(taken)])
         self._contradictions.check_repeats(told)
-        if self._gaps.remark() and self.ledger.count >= min(self._proposer.design_size, self.budget):
-            self._gaps.warn_of_broken()
+        if (remark := self._gaps.remark()) and self.ledger.count >= min(self._proposer.design_size, self.budget):
+            self._once.warn("gaps", remark)
         return taken
 
     def resume(self, told: Evaluations) -> list[int]:
@@ -207,9 +208,14 @@ class Campaign:
         if self._noisy and self._repeats.given_up and result.success:
             sentences.append("No point was ready to be repeated, so fun and fun_sd come from the model.")
         if self._known_guide.any():
+            self._contradictions.check_known(self.known, told)
+            sentences.append(results.known_remark(chosen, told) if result.success else "")
             result.update(known=results.of_known(spec, self.known.only(self._known_guide)))
         if spec.outputs.residuals:
             result.update(results.of_a_fit(spec, chosen, self.known.then(told), deviations))
+        if "x_sd" in result and (ending or self.finished) and (remark := results.width_remark(spec, result, self.x0)):
+            self._once.warn("width", remark)
+            sentences.append(remark)
         result.message = " ".join(filter(None, sentences))
         return result
 

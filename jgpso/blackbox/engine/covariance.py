@@ -16,6 +16,7 @@ from jgpso.support.calling import one_blas_thread
 
 _SPARE = 3  # points beyond the number of axes, at least. They show the Jacobian's error.
 _MOST, _FAR = 120, 0.3  # points, beyond three for each axis; of the cube's side
+_LARGEST_CHANGE = 3.0  # of the residuals at a near point, in their own length
 _TOUCHING = 1e-6  # of the cube's side
 _CLEAR = 4.0  # a slope counts from this many of its own standard errors
 _DOUBT = 0.15  # the largest relative standard error of a deviation that is given
@@ -28,17 +29,19 @@ def covariance(spec: Specification, x: np.ndarray, residuals: np.ndarray, others
     matrix, is_real = np.full((len(x), len(x)), np.nan), cube.is_free & ~cube.is_discrete & ~np.isnan(x)
     freedom = _count_of_data(residuals, others) - np.sum(cube.is_free & ~np.isnan(x))
     is_held = ~is_real & ~(space.is_free & ~cube.is_free)  # a variable that an equality settles moves with the others
-    others = others.only((space.filled(others.xs) == space.filled(x))[:, is_held].all(axis=1))
+    others = others.only(((others.xs == x) | (np.isnan(others.xs) & np.isnan(x)))[:, is_held].all(axis=1))
     steps = (cube.shares(space.filled(others.xs)) - cube.shares(x))[:, is_real]
-    rows = _nearby(steps)
-    is_real[is_real] = (is_varied := steps[rows].any(axis=0))
+    rows = _local(steps, residuals, others.residuals)
+    extents = np.abs(steps[rows]).max(axis=0, initial=0)
+    is_real[is_real] = (is_varied := extents > 0)
     if (freedom < 1 and not spec.absolute_sigma) or not is_real.any() or len(rows) < is_real.sum() + _SPARE:
         return matrix
 
     with one_blas_thread(), np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         at_x, changes, unit = _reduced(residuals, others.residuals[rows])
         scatter = 1 / unit if spec.absolute_sigma else np.linalg.norm(at_x) / np.sqrt(freedom)
-        found, is_inside = slopes(steps[rows][:, is_varied], changes), _is_inside(spec, x, is_real)
+        found, is_inside = slopes(steps[rows][:, is_varied] / extents[is_varied], changes), _is_inside(spec, x, is_real)
+        found = found._replace(steps=found.steps * extents[is_varied])
         root, is_sure = _root(found, at_x, scatter, is_inside)
         if not is_sure[is_inside].all() and is_inside.any() and not is_inside.all():
             root[is_inside], is_sure[is_inside] = _held(found, at_x, scatter, is_inside, root.shape[1])
@@ -52,6 +55,14 @@ def covariance(spec: Specification, x: np.ndarray, residuals: np.ndarray, others
 def _count_of_data(residuals: np.ndarray, others: Evaluations) -> int:
     """A residual that is 0 at every point has the weight 0, or is masked."""
     return int(functools.reduce(np.logical_or, map(np.ravel, others.residuals), residuals.ravel() != 0).sum())
+
+
+def _local(steps: np.ndarray, residuals: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The rows that say most about the slopes. In wide bounds, only the residuals show which points are near."""
+    changes = np.array([np.linalg.norm(other.ravel() - residuals.ravel()) for other in others])
+    fewest = np.sort(changes[steps.any(axis=1)])[: 3 * steps.shape[1] + _SPARE]
+    rows = np.flatnonzero(changes <= fewest.max(initial=_LARGEST_CHANGE * np.linalg.norm(residuals)))
+    return rows[_nearby(steps[rows])]
 
 
 def _nearby(steps: np.ndarray) -> np.ndarray:

@@ -4,8 +4,8 @@ import reprlib
 
 import numpy as np
 
+from jgpso.blackbox.engine.once import Once
 from jgpso.blackbox.evaluations import Evaluations
-from jgpso.support.warning import warn
 
 
 class Gaps:
@@ -14,7 +14,7 @@ class Gaps:
     def __init__(self) -> None:
         self._masked: np.ndarray | None = None  # at every point that has residuals
         self._broken: np.ndarray | None = None  # at every failed point that had some finite ones
-        self._has_warned_of_masks = self._has_warned_of_broken = False
+        self._once = Once()
 
     def hear(self, told: Evaluations) -> bool:
         """Whether fewer are now left out, so that earlier points must be screened again."""
@@ -32,12 +32,11 @@ class Gaps:
         fails = told.has_residuals & np.array([gaps is not None and gaps.sum() > left_out for gaps in told.gaps], bool)
         if not fails.any():
             return told
-        if not self._has_warned_of_masks:
-            self._has_warned_of_masks = True
-            warn(
-                f"{fails.sum()} of the points so far mask residuals that other points have. Their sums of squares "
-                "cannot be compared, so such points count as failed"
-            )
+        self._once.warn(
+            "masks",
+            f"{fails.sum()} of the points so far mask residuals that other points have. Their sums of squares "
+            "cannot be compared, so such points count as failed",
+        )
         values = np.where(fails[:, None], np.nan, told.values)
         return told._replace(values=values, residuals=np.where(fails, None, told.residuals))
 
@@ -50,11 +49,6 @@ class Gaps:
             f"{len(places)} of the {self._broken.size} residuals, at {reprlib.repr(places)}, were never finite while "
             "others were. If data are missing there, leave them out or mask them with numpy.ma.masked_invalid(data)."
         )
-
-    def warn_of_broken(self) -> None:
-        if not self._has_warned_of_broken:
-            self._has_warned_of_broken = True
-            warn(self.remark())
 
 
 def _in_both(earlier: np.ndarray | None, gaps: np.ndarray) -> np.ndarray:

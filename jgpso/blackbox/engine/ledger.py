@@ -78,7 +78,7 @@ class Ledger:
         waiting = np.array(list(self.awaited))
         asked, free = self._table.xs[waiting], ~np.isin(waiting, [row for row in rows if row is not None])
         left = [i for i, row in enumerate(rows) if row is None]
-        gaps = np.array([self._gaps(xs[i], asked) for i in left])
+        gaps = np.array([points.apart(self._space, xs[i], asked) for i in left])
         rounds = [gaps < points.SAME]
         if reach < math.inf:
             reaches = np.array([max(reach, _ROUNDED * self._looks_rounded(xs[i])) for i in left])
@@ -92,11 +92,6 @@ class Ledger:
 
     def _told_rows(self) -> np.ndarray:
         return np.delete(np.arange(self.rows), list(self.awaited))
-
-    def _gaps(self, x: np.ndarray, others: np.ndarray) -> np.ndarray:
-        """The largest share of a range by which each differs. No label is near another."""
-        gaps = np.abs(self._space.shares(others) - self._space.shares(x))
-        return np.where(self._space.is_choice & (gaps > 0), 1, gaps).max(axis=1)
 
     def _looks_rounded(self, x: np.ndarray) -> bool:
         """The values of a grid always would, so it takes a variable that has none."""

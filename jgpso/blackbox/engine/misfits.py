@@ -9,9 +9,11 @@ def warn_of_misfits(spec: Specification, given: Evaluations, argument: str) -> N
     misfits = given.only(given.breach > 0)
     if not (count := len(misfits.xs)):
         return
-    outside, far = (~spec.space.holds(misfits.xs)).sum(), (~spec.can_guide(misfits)).sum()
+    is_inside, far = spec.space.holds(spec.space.blanked(misfits.xs)), (~spec.can_guide(misfits)).sum()
+    outside, dropped = (~is_inside).sum(), (is_inside & ~spec.space.holds(misfits.xs)).sum()
     grids = " or off a grid" if (spec.space.is_discrete & ~spec.space.is_choice).any() else ""
-    faults = {f"lie outside the bounds{grids}": outside, "break constraints": count - outside}
+    faults = {f"lie outside the bounds{grids}": outside, "break constraints": count - outside - dropped}
+    faults |= {"have a variable that its `when` now rules out": dropped}
     fates = {"still guide the search": count - far, "are too far off to guide the search, and were set aside": far}
     warn(f"{count} of {len(given.xs)} points in {argument} cannot be the result: {_told(faults)}. {_told(fates)}")
 

@@ -15,6 +15,8 @@ from jgpso.blackbox.space.variables import Choice
 NOTHING_FINITE, INTERRUPTED, INFEASIBLE = 1, 2, 3
 STOPPED = 99  # SciPy's status for a run that its callback ended
 
+_UNRESOLVED, _ROUNDING = 1e-6, 1e-14  # of a range: the search's steps are too long for less; less still is 0
+
 
 def assembled(spec: Specification, best: Best, told: Evaluations, batches: int) -> OptimizeResult:
     """A field that a problem has no use for is left out. The message is empty if there is a result."""
@@ -83,6 +85,32 @@ def of_a_fit(spec: Specification, best: Best, candidates: Evaluations, deviation
             matrix = covariance(spec, best.xs[0], at_best.residuals[0], usable.only(spec.can_guide(usable)))
         fields |= {"covariance": matrix, "x_sd": np.sqrt(np.diag(matrix))}
     return fields | ({"absolute_sigma": True} if spec.absolute_sigma else {})
+
+
+def width_remark(spec: Specification, fit: OptimizeResult, x0: np.ndarray | None) -> str:
+    """On bounds that are far too wide for a variable's size, unless the deviations show that the fit has converged."""
+    space, cube = spec.space, spec.region.cube
+    is_real = cube.is_free & ~cube.is_discrete & ~np.isnan(fit.x)
+    sizes = np.abs(fit.x) if x0 is None else np.fmax(np.abs(fit.x), np.abs(x0))
+    shares = sizes / 2 / np.where(is_real, cube.high / 2 - cube.low / 2, 1)
+    too_wide = np.flatnonzero(is_real & ~cube.is_log & (shares > _ROUNDING) & (shares < _UNRESOLVED))
+    if not len(too_wide) or not np.isnan(fit.x_sd[is_real]).any():
+        return ""
+    named = (f"{space.columns[i]} is {fit.x[i]:.4g} in ({space.low[i]:g}, {space.high[i]:g})" for i in too_wide)
+    return (
+        f"The fit may not have converged, since its bounds are too wide: {', '.join(named)}. Narrow them, or give a "
+        "positive variable a log scale, as in Real(1e-3, 1e9, log=True)."
+    )
+
+
+def known_remark(best: Best, told: Evaluations) -> str:
+    """A best point that this run has not evaluated rests on the word of an earlier one."""
+    evaluated = {x.tobytes() for x in told.xs}
+    if not (count := sum(x.tobytes() not in evaluated for x in best.xs)):
+        return ""
+    if best.objectives.shape[1] == 1:
+        return "The best point is a known one, which was not evaluated again."
+    return f"{count} of the {len(best.xs)} points of the front are known ones, which were not evaluated again."
 
 
 def noise_remarks(spec: Specification, best: Best, told: Evaluations, repeats: Repeats) -> list[str]:

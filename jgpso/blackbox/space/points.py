@@ -43,6 +43,12 @@ def read_one(space: Space, argument: str, given: Any) -> np.ndarray:
     return xs[0]
 
 
+def apart(space: Space, x: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """The largest share of a range by which each of the `others` differs from x. No label is near another."""
+    gaps = np.abs(space.shares(others) - space.shares(x))
+    return np.where(space.is_choice & (gaps > 0), 1, gaps).max(axis=1)
+
+
 def plainly(space: Space, told: np.ndarray, asked: np.ndarray) -> np.ndarray:
     """Which of the `asked` points `told` plainly stands for: it is very near, or is that point with fewer digits."""
     told, asked = space.filled(told), space.filled(asked)

@@ -14,8 +14,8 @@ from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.space.variables import Choice, Label, typed
 from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.storage.tables import files
-from jgpso.blackbox.storage.tables.reader import Reader
-from jgpso.blackbox.storage.tables.table import Table
+from jgpso.blackbox.storage.tables.reader import Reader, _lacks
+from jgpso.blackbox.storage.tables.table import Table, is_blank
 from jgpso.support import tables
 from jgpso.support.warning import warn
 
@@ -75,7 +75,8 @@ def _one(spec: Specification, reader: Reader, known: Any, name: str) -> Evaluati
     if _is_path(known):
         return _from_file(spec, reader, _file(known))
     if not isinstance(known, tuple) and tables.has_all(known, reader.required):
-        return _from_table(spec, reader, _in_memory(known, reader, name))
+        is_history = any(tables.has_all(known, [heading]) for heading in _marks_of_a_history(reader))
+        return _from_table(spec, reader, _in_memory(known, reader, name), is_history)
     if isinstance(known, list | tuple) and len(known) == 2 and not _are_meant_as_tables(known, spec):
         return _from_pair(spec, reader, known[0], known[1], name)
     if hasattr(known, "columns") or tables.rows(known, reader.wanted.names) is not None:
@@ -115,17 +116,20 @@ def _from_file(spec: Specification, reader: Reader, path: Path) -> Evaluations:
     if records.is_journal(path):
         return _from_journal(spec, reader, path)
     source = f"known {path}"
-    return _from_table(spec, reader, files.parse(files.content_of(path, source, reader.wanted), source, reader.wanted))
+    table = files.parse(files.content_of(path, source, reader.wanted), source, reader.wanted)
+    headings = table.header.cells if table.header else ()
+    return _from_table(spec, reader, table, any(heading in headings for heading in _marks_of_a_history(reader)))
 
 
-def _from_table(spec: Specification, reader: Reader, table: Table) -> Evaluations:
+def _marks_of_a_history(reader: Reader) -> list[str]:
+    """Headings of which a history has one."""
+    return tables.apart(_OF_A_HISTORY, reader.wanted.names)
+
+
+def _from_table(spec: Specification, reader: Reader, table: Table, is_history: bool) -> Evaluations:
     """A history has an empty cell for NaN. In a person's table, an empty result is one that is still to come."""
-    headings = (
-        {str(cell).rstrip("_") for cell in table.header.cells if cell not in reader.wanted.names}
-        if table.header
-        else ()
-    )
-    (xs, kept), (values, empty) = reader.points(table), reader.values(table, any(h in headings for h in _OF_A_HISTORY))
+    xs, kept = _recorded_points(spec, reader, table) if is_history else reader.points(table)
+    values, empty = reader.values(table, is_history)
     if empty.any():
         warn(
             f"{table.source} has no results in {empty.sum()} of its {len(empty)} rows, which were set aside. The first "
@@ -155,10 +159,32 @@ def _from_journal(spec: Specification, reader: Reader, path: Path) -> Evaluation
             others = set(map(typed, earlier.labels)) if isinstance(earlier, Choice) else set()
             for row in (row for row in rows.values() if name in row):
                 row[name] = _carried_over(row[name], choice, others)
-    xs, kept = reader.points(Table(source, rows, unit="line"))
+    xs, kept = _recorded_points(spec, reader, Table(source, rows, unit="line"))
     values = its.values[:, [outputs.names.index(name) for name in spec.outputs.names]]
     residuals, gaps = (its.residuals, its.gaps) if spec.outputs.residuals else (None, None)
     return spec.checked(Evaluations.of(xs, values, residuals, its.errors, gaps)).only(kept)
+
+
+def _recorded_points(spec: Specification, reader: Reader, table: Table) -> tuple[np.ndarray, np.ndarray]:
+    """Of a journal or a history, in which a variable has a value just where it was active.
+
+    Where its `when` rules it out today, it gets a number in place of NaN. Such a point lies outside the space, and so
+    it only guides.
+    """
+    space = spec.space
+
+    def has(row: dict[str, Any], name: str) -> bool:
+        """In memory, None is a label."""
+        return name in row and (not _lacks(row[name]) or (row[name] is None and not table.header))
+
+    had = [[has(row, name) for name in space.columns] for row in table.rows.values()]
+    for name, choice in zip(space.columns, space.variables, strict=True):
+        if isinstance(choice, Choice) and not any(map(is_blank, choice.labels)):
+            for row in (row for row in table.rows.values() if name in row and _lacks(row[name])):
+                if has(row, name) or name in reader.required:  # an empty cell can then be nothing but None
+                    row[name] = _Gone(None)
+    xs, kept = reader.points(table)
+    return np.where(np.reshape(had, xs.shape), space.filled(xs), xs), kept
 
 
 class _Gone:

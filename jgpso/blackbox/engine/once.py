@@ -1,0 +1,15 @@
+"""Warnings whose cause can come up at every step."""
+
+from jgpso.support.warning import warn
+
+
+class Once:
+    """One warning for each topic."""
+
+    def __init__(self) -> None:
+        self.said: set[str] = set()
+
+    def warn(self, topic: str, message: str) -> None:
+        if topic not in self.said:
+            self.said.add(topic)
+            warn(message)
