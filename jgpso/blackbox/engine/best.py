@@ -19,6 +19,9 @@ from jgpso.support.trees import as_arrays
 _CAPACITIES = 64, 256, 1024, 4096  # few, because each is compiled
 _CHUNK = 512  # rows that join a full archive at once
 _FEWEST_FOR_A_MODEL = 3  # values. Until then the estimate is what was seen.
+# The GP's deviation takes its kernel and hyperparameters for true, and the point is chosen for a low mean and a low
+# deviation. So errors there are this much larger, by `experiments.manual.noise`. A front's points are hardly chosen.
+_WIDENING = 2.5
 
 
 class Best(NamedTuple):
@@ -71,7 +74,7 @@ class Estimator:
             is_cold = not warm or self._fit is None
             fit = Program(estimate.first_state)(kind, spec.region.cube.dim, gp) if is_cold else self._fit
             means, deviations, recommended, fit = Program(_estimate)(kind, data, fit, gp)
-            means, deviations = np.asarray(means), np.asarray(deviations)
+            means, deviations = np.asarray(means), np.asarray(deviations) * (_WIDENING if objectives == 1 else 1)
         self._fit = fit if warm else self._fit
         rows = [int(recommended)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
         violations = means[rows, objectives:].max(axis=1, initial=0)
