@@ -92,9 +92,13 @@ def judged(f: Function, algorithm: str, seed: int) -> dict[str, float]:
     shares = {"`explain`": np.full(DIM, 1 / DIM) if found.importance.empty else found.importance.to_numpy()}
     errors = {name: np.abs(each - total_indices(f)).mean() for name, each in (shares | optunas(result, seed)).items()}
     (mean, deviation), truth = found.predict(fresh), f(fresh)
+    is_sure, misses = deviation <= (tolerance := found._findings.model.tolerance), np.abs(truth - mean)
     return errors | {
         "withheld": found.importance.empty,
-        "coverage": np.mean(np.abs(truth - mean) <= 1.96 * deviation),
+        "coverage": np.mean(misses <= 1.96 * deviation),
+        "called sure": is_sure.mean(),
+        "within 2 tolerances where sure": np.mean(misses[is_sure] <= 2 * tolerance) if is_sure.any() else np.nan,
+        "elsewhere": np.mean(misses[~is_sure] <= 2 * tolerance) if not is_sure.all() else np.nan,
         "`quality`": found.quality,
         "R² on fresh points": max(1 - np.mean((truth - mean) ** 2) / truth.var(), 0),
     }

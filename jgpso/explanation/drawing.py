@@ -93,6 +93,7 @@ def mark_in_strip(ax: Any, rows: list[tuple[np.ndarray, dict[str, Any]]]) -> flo
     upward = transforms.Affine2D().scale(_LINE / 72) + ax.figure.dpi_scale_trans
     upward += transforms.ScaledTranslation(0, 1, ax.transAxes)
     if lines:
+        ax.yaxis.get_offset_text().set_horizontalalignment("right")  # out of the strip
         whole = transforms.blended_transform_factory(ax.transAxes, upward)
         ax.add_artist(patches.Rectangle((0, 0.5), 1, len(lines), transform=whole, color="0.94", clip_on=False))
     transform = transforms.blended_transform_factory(ax.transData, upward)

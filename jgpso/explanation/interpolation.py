@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 _NEIGHBOURS = 8
-_LABELS_APART = 1e6  # a factor on their axes: no label is near another
+_FAR = 1e6  # sides of the cube: between two labels, and at most to a point, whose distance could overflow
 
 
 class Interpolation:
@@ -17,7 +17,7 @@ class Interpolation:
 
     def __init__(self, units: np.ndarray, values: np.ndarray, labels: int, reach: float) -> None:
         self._units, self._values = units, values
-        self._stretch = np.where(np.arange(units.shape[1]) < units.shape[1] - labels, 1, _LABELS_APART) / reach
+        self._stretch = np.where(np.arange(units.shape[1]) < units.shape[1] - labels, 1, _FAR) / reach
         self._tree = KDTree(units * self._stretch)
 
     def corrected(
@@ -27,7 +27,7 @@ class Interpolation:
 
         Where repeats differ all the same, they become their mean and their scatter.
         """
-        distances, rows = self._tree.query(units * self._stretch, min(_NEIGHBOURS, len(self._values)))
+        distances, rows = self._tree.query(units.clip(-_FAR, _FAR) * self._stretch, min(_NEIGHBOURS, len(self._values)))
         distinct, places = np.unique(rows, return_inverse=True)
         misses = (self._values[distinct] - model(self._units[distinct]))[places]
         nearest = distances[:, :1]

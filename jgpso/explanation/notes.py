@@ -114,11 +114,12 @@ def _bounds(subject: Subject, importance: pd.Series) -> Iterator[str]:
     has_inside, points = np.ones(len(space.columns), bool), subject.answers
     has_inside[space.axes] = np.not_equal(space.grids, 2)
     others = subject.ranking[~np.isin(subject.ranking, subject.rows_at(subject.best))][:_RUNNERS_UP]
-    steps = np.abs(space.shares(subject.xs[others]) - space.shares(subject.best))
+    with np.errstate(all="ignore"):  # a point outside the bounds, on a log scale
+        steps, shares = np.abs(space.shares(subject.xs[others]) - space.shares(subject.best)), space.shares(points)
     reach = np.clip(np.median(steps, axis=0) if len(others) else 0, _ON, _NEAR)
     found: dict[bool, list[str]] = {True: [], False: []}
     for word, ends in ("lower", space.low), ("upper", space.high):
-        gaps = np.where(np.isnan(points), np.inf, np.abs(space.shares(points) - space.shares(ends))).max(axis=0)
+        gaps = np.where(np.isnan(points), np.inf, np.abs(shares - space.shares(ends))).max(axis=0)
         is_apart = np.abs(subject.best / 2 - ends / 2) > subject.result.get("x_sd", np.nan)
         for i in np.flatnonzero((gaps <= reach) & ~is_apart & space.is_free & ~space.is_choice & has_inside):
             matters = is_partial or importance.get(space.columns[i], 1) > _NEGLIGIBLE
@@ -147,9 +148,9 @@ def _failures(subject: Subject) -> Iterator[str]:
 
 def _where_they_fail(subject: Subject) -> str:
     """The one label or threshold that best tells failures from the rest, if that is more than chance."""
-    failed, space, best, sentence = subject.failed, subject.space, float(_SIGNIFICANT), ""
+    failed, space, best, sentence = subject.failed[subject.known :], subject.space, float(_SIGNIFICANT), ""
     for i in np.flatnonzero(space.is_free) if not failed.all() else ():
-        column, name = subject.xs[:, i], space.columns[i]
+        column, name = subject.result.xs[:, i], space.columns[i]
         if not len(seen := np.unique(column[failed & ~np.isnan(column)])):
             continue
         cuts = seen if space.is_choice[i] else np.unique(np.quantile(seen, np.linspace(0, 1, 11), method="nearest"))

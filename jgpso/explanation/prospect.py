@@ -12,7 +12,7 @@ from jgpso.explanation.subject import Subject
 
 _GAIN = 0.01  # of the way from a typical value to the best: less is not worth an evaluation
 _MARGIN = 1.0  # deviations, by which a point must be better and within the limits
-_CANDIDATES, _STEPS = 512, (1, 0.5, 0.2, 0.1)  # in each round, and each round's longest step
+_CANDIDATES, _STEPS = 500, (1, 0.5, 0.2, 0.1)  # in each round, and each round's longest step
 
 
 class Prospect(NamedTuple):
@@ -34,18 +34,22 @@ def prospect(subject: Subject, models: dict[str, Model], is_constrained: bool) -
     where the linear ones are met.
     """
     space, rng, gains = subject.space, np.random.default_rng(0), _gains(subject, models)
-    rows = subject.ranking[~subject.failed[subject.ranking] & space.holds(subject.xs)[subject.ranking]]
-    seen, x = space.filled(subject.xs[rows]), subject.answers
+    limited = subject.result.get("outcome_constraints", {}).items()
+    is_over = np.any([~table.meets(subject.outputs[name], limits) for name, limits in limited], axis=0)
+    is_allowed = subject.feasible | (is_over & ~subject.failed & space.holds(subject.xs))
+    seen, x = space.filled(subject.xs[subject.ranking[is_allowed[subject.ranking]]]), subject.answers
     for step in _STEPS:
-        starts = space.filled(x)[rng.integers(len(x), size=_CANDIDATES)]
-        ends = seen[rng.integers(len(seen), size=_CANDIDATES)]
-        if not is_constrained:
-            anywhere = space.filled(space.from_unit(rng.random((_CANDIDATES, space.dim))))
-            is_moved = (rng.random(starts.shape) < rng.random((_CANDIDATES, 1))) & (seen != seen[0]).any(axis=0)
-            ends = np.where(is_moved, anywhere, starts)
-        share = step * rng.random((_CANDIDATES, 1))
-        between = np.where(space.is_choice, np.where(share > step / 2, ends, starts), starts + share * (ends - starts))
-        candidates = np.vstack([x, space.blanked(space.nearest(between))])
+        starts, share = space.filled(x)[rng.integers(len(x), size=_CANDIDATES)], rng.random((_CANDIDATES, 1))
+        if is_constrained:
+            ends = seen[rng.integers(len(seen), size=_CANDIDATES)]
+            moved = space.nearest((1 - step * share) * starts + step * share * ends)
+            moved = np.where(space.is_choice, np.where(share > 0.5, ends, starts), moved)
+        else:
+            units = space.to_unit(starts)
+            reach = np.where(space.is_choice[space.axes], 1, step)
+            moved = space.filled(space.from_unit(units + reach * rng.uniform(-1, 1, units.shape)))
+            moved = np.where((rng.random(starts.shape) < share) & (seen != seen[0]).any(axis=0), moved, starts)
+        candidates = np.vstack([x, space.blanked(moved)])
         x = candidates[[np.argmax(gains(candidates))]]
     if not gains(x)[0] > _GAIN or len(subject.rows_at(x[0])):
         return None
@@ -63,7 +67,7 @@ def _gains(subject: Subject, models: dict[str, Model]) -> Callable[[np.ndarray],
     answers = signs * np.column_stack([models[name].mean(subject.answers) for name in names]) / 2
     seen = signs * np.column_stack([subject.outputs[name][~subject.failed] for name in names]) / 2
     ways = np.abs(np.quantile(seen, 0.75, axis=0) - answers.min(axis=0))
-    evaluated = KDTree(space.to_unit(subject.xs[subject.ranking]))
+    evaluated = KDTree(space.to_unit(space.nearest(subject.xs[subject.ranking])))
 
     def gains(xs: np.ndarray) -> np.ndarray:
         bands = {name: np.array(model.predict(xs)) for name, model in models.items()}

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import jgpso
 
@@ -46,6 +47,14 @@ def test_normal_errors_are_seldom_called_outliers(count):
 
 def test_what_is_left_of_a_perfect_fit_has_no_outliers():
     assert "Outliers" not in notes_on(1e-9 * np.append(decay(2, 1.3), 5))
+
+
+def test_masked_residuals_are_not_drawn():
+    optimizer = jgpso.Optimizer([(0, 1)], residuals=True, algorithm="random")
+    optimizer.tell([[0.5]], [np.ma.masked_invalid([3, np.nan, -3])])
+    ax = jgpso.plot_residuals(optimizer.result(), Figure().subplots())
+    np.testing.assert_equal(ax.lines[0].get_xydata()[:, 1], [3, np.nan, -3])
+    assert ax.patches[0].get_height() == 6
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ def test_a_journal_gives_the_runs_result_also_while_it_is_in_use(f, keywords, tm
     compare(jgpso.minimize(f, BOUNDS, 24, algorithm=SWARM, checkpoint=path, callback=compare, **keywords))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [{"budget": 40}, {"budget": 60, "patience": 8}])
 def test_noise_is_recorded_and_can_be_overruled(keywords, tmp_path):
     path, rng = tmp_path / "run.jsonl", np.random.default_rng(0)
@@ -66,7 +67,9 @@ def test_the_samples_load():
 def test_a_known_point_that_a_job_has_kept_can_be_its_result(tmp_path):
     folder, problem = shutil.copytree(DATA / "job-v1", tmp_path / "job"), {"bounds": {"x": (0, 1)}}
     known.keep(folder, problem | {"known": ([[0.125], [2]], [-1, -2])})
-    assert load(folder).params == {"x": 0.125} and load(folder).nfev == 2 and load(folder / "journal.jsonl").fun > 0
+    assert load(folder).params == {"x": 0.125}
+    assert load(folder).nfev == 2
+    assert load(folder / "journal.jsonl").fun > 0
     known.keep(folder, problem)
     assert load(folder).fun > 0
 

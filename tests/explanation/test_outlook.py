@@ -24,7 +24,7 @@ def expected(notes):
     return np.array(re.findall(r"= ([^,]+)", place), float), [*map(float, re.findall(r"(\S+) ±", values))]
 
 
-@pytest.mark.parametrize(("way", "sign"), [("min", 1), ("max", -1)])
+@pytest.mark.parametrize(("way", "sign"), [pytest.param("min", 1, marks=pytest.mark.slow), ("max", -1)])
 def test_a_stalled_run_names_its_best_evaluation_and_a_better_point(result_at, way, sign):
     xs = np.roll(XS, 8 - np.argmin(bowl(XS)), axis=0)
     notes = advice(result_at(xs, sign * bowl(xs), objectives={"gain": way}))
@@ -42,6 +42,19 @@ def test_no_better_point_is_promised_at_the_optimum(result_at):
     assert "expects" not in notes
 
 
+@pytest.mark.slow
+def test_the_expected_point_is_found_on_a_log_scale(result_at):
+    x, _ = expected(advice(result_at(1e-8**XS, bowl(XS, 0.7), [jgpso.Real(1e-8, 1, log=True)] * 4)))
+    assert np.log10(x) == pytest.approx([-5.6] * 4, abs=0.3)
+
+
+@pytest.mark.slow
+def test_under_noise_the_expected_point_is_truly_better(result_at):
+    result = result_at(XS, bowl(XS) + np.random.default_rng(1).normal(0, 0.02, len(XS)), noise=True)
+    assert bowl(expected(advice(result))[0]) < bowl(result.x)
+
+
+@pytest.mark.slow
 def test_the_expected_point_meets_the_limits(result_at):
     values = np.column_stack([bowl(XS), XS[:, 0]])
     x, _ = expected(advice(result_at(XS, values, outcome_constraints={"reach": (0.6, None)})))
@@ -49,17 +62,20 @@ def test_the_expected_point_meets_the_limits(result_at):
     assert bowl(x) < bowl(XS[XS[:, 0] >= 0.6]).min()
 
 
+@pytest.mark.slow
 def test_the_expected_mixture_sums_to_one(result_at):
     shares = XS / XS.sum(axis=1, keepdims=True)
     x, _ = expected(advice(result_at(shares, bowl(shares, [0.5, 0.3, 0.3, 0.3]))))
     assert x.sum() == pytest.approx(1, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_no_point_is_expected_among_failures(result_at):
     x, _ = expected(advice(result_at(XS, np.where(XS[:, 0] < 0.4, np.nan, bowl(XS, [0, 0.4, 0.4, 0.4])))))
     assert XS[np.argmin(bowl(XS, x)), 0] >= 0.4
 
 
+@pytest.mark.slow
 def test_a_stalled_front_is_told_of_a_point_that_none_of_it_dominates(result_at):
     values = np.column_stack([bowl(XS, 0.3), bowl(XS, 0.6)])
     dominators = (values[:, None] >= values).all(axis=2).sum(axis=1)
@@ -78,8 +94,8 @@ def test_advice_on_a_sheet_does_not_depend_on_the_order_of_its_rows(result_at):
         return advice(result)
 
     upward = XS[np.argsort(bowl(XS))].round(1)
-    assert "expects a better point" in of_a_sheet(upward)
-    assert of_a_sheet(upward) == of_a_sheet(upward[::-1])
+    assert "expects a better point" in (notes := of_a_sheet(upward))
+    assert of_a_sheet(upward[::-1]) == notes
 
 
 def test_progress_is_measured_from_the_known_points(result_at):

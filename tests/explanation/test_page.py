@@ -6,6 +6,7 @@ import pytest
 pytestmark = pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not on the PATH")
 
 
+@pytest.mark.slow
 def test_the_page_works_alone_in_a_browser(reaction, tmp_path):
     found, result = reaction
     address, complaints, requests = found.save(tmp_path / "report.html").as_uri(), [], []
@@ -17,7 +18,8 @@ def test_the_page_works_alone_in_a_browser(reaction, tmp_path):
         page.on("request", lambda request: requests.append(request.url))
         page.goto(address)
 
-        assert page.locator("script").count() == 1 and page.locator("b").count() == 0
+        assert page.locator("script").count() == 1
+        assert page.locator("b").count() == 0
         assert all(
             text in page.inner_text("main") for text in ("<script>alert(1)</script>", "<b>yield", r"</td>\x00水")
         )
@@ -28,7 +30,8 @@ def test_the_page_works_alone_in_a_browser(reaction, tmp_path):
         for expected in finite, finite[::-1]:
             page.get_by_role("button", name="<b>yield").click()
             cells = page.locator("#evaluations td:nth-child(3)").all_inner_texts()
-            assert len(cells) == result.nfev and [*map(float, cells[: len(finite)])] == pytest.approx(expected, 1e-5)
+            assert len(cells) == result.nfev
+            assert [*map(float, cells[: len(finite)])] == pytest.approx(expected, 1e-5)
 
         table = page.locator("#evaluations .scroll")
         table.evaluate("it => it.scrollTo(999, 300)")
@@ -37,4 +40,5 @@ def test_the_page_works_alone_in_a_browser(reaction, tmp_path):
         page.get_by_role("button", name="batch").click()
         assert table.evaluate("it => it.scrollTop") == 0
         browser.close()
-    assert not complaints and [url for url in requests if not url.startswith("data:")] == [address]
+    assert not complaints
+    assert [url for url in requests if not url.startswith("data:")] == [address]

@@ -24,7 +24,8 @@ def convergence(result):
 )
 def test_ticks_are_whole_and_the_scale_fits(result_at, values, scale, label):
     ax = convergence(result_at([[0], [0.5], [1]], values))
-    assert (ax.get_yscale(), ax.get_ylabel()) == (scale, label) and (ax.get_xticks() % 1 == 0).all()
+    assert (ax.get_yscale(), ax.get_ylabel()) == (scale, label)
+    assert (ax.get_xticks() % 1 == 0).all()
 
 
 def test_a_front_of_huge_values_is_drawn(result_at):
