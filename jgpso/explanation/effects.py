@@ -145,7 +145,8 @@ def planes(
         is_sure = ~(deviations > model.tolerance)
         found.append(Plane(across, up, through, means.reshape(settings.shape[:2]), is_sure.reshape(settings.shape[:2])))
     scale = Scale.of(means := np.concatenate([each.means.ravel() for each in found]), log=False)
-    return found, scale, ticker.MaxNLocator(_SHADES).tick_values(np.nanmin(scale(means)), np.nanmax(scale(means)))
+    levels = ticker.MaxNLocator(_SHADES).tick_values(np.nanmin(scale(means)), np.nanmax(scale(means)))
+    return found, scale, np.asarray(levels)
 
 
 def draw_plane(subject: Subject, ax: Any, plane: Plane, scale: Scale, levels: np.ndarray) -> None:

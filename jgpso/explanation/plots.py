@@ -116,7 +116,7 @@ def _number(ax: Any, dots: np.ndarray, numbers: list[str], signs: np.ndarray) ->
 
 def _draw_values(result: OptimizeResult, ax: Any, counts: np.ndarray) -> None:
     feasible, finite, noisy = table.feasible(result), ~table.failed(result), "fun_sd" in result
-    known = table.best_so_far(OptimizeResult(result, **result.known)) if "known" in result else []
+    known = table.best_so_far(OptimizeResult(result, **result.known)) if "known" in result else np.zeros(0)
     scale = Scale.of(np.append(result.funs[finite], known[-1:]), log=None if table.signs(result).item() > 0 else False)
     values, best = scale(result.funs), "best seen" if noisy else "best so far"
     mark(ax, counts[feasible], values[feasible], EVALUATED, label="value")
