@@ -212,8 +212,9 @@ class Optimizer:
         return self._spec.checked(told._replace(xs=xs))
 
     def _tell(self, told: Evaluations, rows: list[int | None]) -> None:
+        self._campaign.check(told, "values")
+        self._calls.append(_stored(told))  # first, since the user may have made errors of the campaign's warnings
         self._campaign.tell(told, rows)
-        self._calls.append(_stored(told))
 
     @staticmethod
     def _has_streamed(calls: list[_Call]) -> bool:
