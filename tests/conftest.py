@@ -34,7 +34,6 @@ from pathlib import Path
 from unittest import mock
 
 import jax
-import psutil
 import pytest
 
 from jgpso.support.compiling import background
@@ -52,8 +51,9 @@ def float64():
         yield
 
 
-@pytest.fixture(params=["float32", "float64"])
+@pytest.fixture(params=[pytest.param("float32", marks=pytest.mark.slow), "float64"])
 def dtype(request):
+    """Most other tests are in float64, so only float32 compiles everything anew."""
     with jax.enable_x64(request.param == "float64"):
         yield request.param
 
@@ -67,10 +67,10 @@ def _nothing_in_the_background():
 
 @pytest.fixture(scope="module", autouse=True)
 def _release_compiled_code():
-    """Files share their programs until those take much memory, or a third of the maps that Linux allows a process."""
+    """Each program holds memory maps, of which a process may have only so many. Until then, files share programs."""
     yield
     maps = Path("/proc/self/maps")
-    if psutil.Process().memory_info().rss > 3e9 or (maps.exists() and maps.read_bytes().count(b"\n") > 22_000):
+    if not maps.exists() or maps.read_bytes().count(b"\n") > 12_000:  # about 2 GB of programs
         jax.clear_caches()
 
 

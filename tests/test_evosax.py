@@ -22,7 +22,14 @@ def objective(case, x):
 
 @pytest.mark.parametrize(
     ("name", "x64"),
-    [(CMA_ES, 0), ("SNES", 1), ("HillClimbing", 1), ("DifferentialEvolution", 1), ("PSO", 0), ("SimpleGA", 1)],
+    [
+        (CMA_ES, 0),
+        ("PSO", 0),
+        *(
+            pytest.param(name, 1, marks=pytest.mark.slow)
+            for name in ("SNES", "HillClimbing", "DifferentialEvolution", "SimpleGA")
+        ),
+    ],
 )
 def test_a_strategy_stays_in_the_box_and_survives_failures(name, x64):
     def history(case):
@@ -37,6 +44,7 @@ def test_a_strategy_stays_in_the_box_and_survives_failures(name, x64):
     np.testing.assert_allclose(state.best_x[:3], [[0.3, 0.3], [0.3, 0.3], [-1, -1]], atol=0.03)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", algorithms)
 def test_every_strategy_beats_random_search_or_is_refused_by_name(name):
     def error(points):

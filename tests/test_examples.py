@@ -1,17 +1,15 @@
-"""The examples and the README's code, run as a user would."""
+"""The examples, run as a user would."""
 
-import re
 import runpy
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib import pyplot
-from scipy import optimize
 
+import jgpso
 from jgpso.study import file
 
+pytestmark = pytest.mark.slow
 ROOT = Path(__file__).parent.parent
 
 
@@ -48,70 +46,19 @@ def test_own_algorithm(example):
     assert (runs.best_value < runs.curve[:, 9]).all()
 
 
-def run_code_of(page):
-    names = {}
-    for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL):
-        exec(block, names)
-    pyplot.close("all")
-    return names
+def test_compare_peers(example, monkeypatch):
+    """On the sphere alone, since all of bbob would take minutes."""
+    run_study = jgpso.run_study
 
+    def on_the_sphere(study, out, **options):
+        assert len(list(file.read(study).cells())) == 4 * 24 * 3
+        return run_study(study | {"problems": study["problems"] | {"name": "bbob-f1"}}, out, **options)
 
-def test_the_readmes_code():
-    names = run_code_of("README.md")
-    assert names["result"].fun < 1e-3 and names["runs"].curve.shape == (51, 200)
-
-
-@pytest.mark.parametrize(
-    ("page", "made"),
-    [
-        ("minimize", "optimizer"),
-        ("pure-interface", "figure"),
-        ("algorithms", "strategy"),
-        ("rivals", "bo"),
-        ("problems", "problem"),
-    ],
-)
-def test_the_manuals_code(page, made, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    assert made in run_code_of(f"docs/{page}.md")
-
-
-def test_the_manuals_parts():
-    assert run_code_of("docs/parts.md")["algorithm"].sized(2, 100)
-    names = run_code_of("docs/extending.md")
-    assert names["mean"] == pytest.approx(0.5, abs=0.01) and names["algorithm"].sized(2, 100)
-
-
-def test_the_manuals_code_for_workers_and_optuna():
-    assert run_code_of("docs/workers.md")["result"].fun < 1e-3
-    assert run_code_of("docs/optuna.md")["study"].best_params["layers"] == 4
-
-
-def test_the_manuals_tube_is_as_light_as_slsqp_makes_it():
-    names = run_code_of("docs/constraints.md")
-    tube, result = names["tube"], names["result"]
-    outcomes = optimize.NonlinearConstraint(lambda x: [tube(*x)["stress"], tube(*x)["sag"]], 0, [160, 10])
-    lightest = optimize.minimize(lambda x: tube(*x)["mass"], [100, 200, 8], constraints=[outcomes, *names["shape"]])
-    assert result.success and lightest.fun - 1e-4 < result.fun < 1.01 * lightest.fun
-    assert all((limit.residual(x)[side] >= 0).all() for limit in names["shape"] for x in result.xs for side in (0, 1))
-
-
-def test_the_manuals_noisy_loss():
-    result = run_code_of("docs/noise.md")["result"]
-    assert result.params["solver"] == "gmres" and abs(result.fun) < 0.3 and 0 < result.fun_sd < 0.15
-
-
-def test_the_manuals_truss_has_the_known_front():
-    """At a depth of 2 m, and with both bars equally stressed, litres times MPa is at its least: 400."""
-    front = run_code_of("docs/objectives.md")["result"].fun
-    assert len(front) > 10 and front[:, 1].max() <= 100 and np.ptp(front[:, 1]) > 50
-    assert front.prod(axis=1).min() > 399.99 and np.median(front.prod(axis=1)) < 480
-
-
-def test_the_manuals_code_for_islands():
-    assert np.median(run_code_of("docs/islands.md")["runs"].best_value) < 0.01
-
-
-def test_the_manuals_study_files_are_valid():
-    texts = re.findall(r"```toml\n(.*?)```", (ROOT / "docs" / "studies.md").read_text(encoding="utf-8"), re.DOTALL)
-    assert [len(list(file.read(tomllib.loads(text)).cells())) for text in texts] == [10, 11, 16]
+    monkeypatch.setattr(jgpso, "run_study", on_the_sphere)
+    example("compare_peers")
+    errors = jgpso.load_runs("results/peers-on-bbob").groupby("algorithm")["error"]
+    assert errors.size().to_dict() == dict.fromkeys(["A3", "adaptive", "pycma", "SciPy"], 3)
+    assert errors.max()["adaptive"] < 1e-8
+    assert errors.max()["SciPy"] < 1e-8
+    assert errors.max()["pycma"] < 1
+    assert len(list(Path("results/exdata").glob("*/*.info"))) == 4

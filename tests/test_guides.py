@@ -14,6 +14,8 @@ import jgpso
 from experiments import guides
 from jgpso.study import file
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def follow(tmp_path, monkeypatch):

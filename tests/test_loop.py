@@ -72,6 +72,7 @@ def test_an_accelerator_takes_all_its_repeats_at_once(monkeypatch):
     assert seeds.plan(51, None, None, cpu_batch_size=1).batch_size == 51
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("devices", [None, 2])
 def test_an_ablation_is_one_vmap_under_jit(devices):
     def run(weight):

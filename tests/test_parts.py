@@ -45,7 +45,13 @@ class Stairs(Nearest):
 
 @pytest.mark.parametrize(
     ("name", "surrogate"),
-    [("C1", "forest"), ("A3", "network"), ("B", parts.Split("rbf", Nearest())), ("BO", "forest"), ("guided", "rbf")],
+    [
+        pytest.param("C1", "forest", marks=pytest.mark.slow),
+        ("A3", "network"),
+        ("B", parts.Split("rbf", Nearest())),
+        pytest.param("BO", "forest", marks=pytest.mark.slow),
+        ("guided", "rbf"),
+    ],
 )
 def test_any_surrogate_directs_a_search_and_has_a_belief(name, surrogate):
     algorithm = jgpso.algorithm(name, particles=8, memory=40, surrogate=surrogate)
@@ -169,6 +175,7 @@ def test_a_study_file_spells_parts():
     assert algorithms[-2].base.mutation == 0.7 and algorithms[-1].base == jgpso.evosax.Strategy("CMA_ES", 10)
 
 
+@pytest.mark.slow
 def test_the_example_variant_is_short_and_meets_a3_over_51_seeds(tmp_path, monkeypatch):
     path = Path(__file__).parent.parent / "examples" / "own_variant.py"
     assert len([line for line in path.read_text(encoding="utf-8").splitlines() if line]) <= 20

@@ -21,9 +21,14 @@ def loss(rate, layers, shift):
     return np.log10(rate) ** 2 + (layers - 4) ** 2 + (shift - 0.5) ** 2
 
 
-@pytest.mark.parametrize(
-    "path", sorted(SAMPLES.parent.glob("release-*/optimizers/*")), ids=lambda path: f"{path.parts[-3]}-{path.stem}"
-)
+def pickled_optimizers():
+    """Opening one compiles its algorithm."""
+    for path in sorted(SAMPLES.parent.glob("release-*/optimizers/*")):
+        marks = () if path.stem == "SPSO" else pytest.mark.slow
+        yield pytest.param(path, marks=marks, id=f"{path.parts[-3]}-{path.stem}")
+
+
+@pytest.mark.parametrize("path", list(pickled_optimizers()))
 def test_a_pickled_optimizer_opens_whole_and_goes_on(path):
     sample = pickle.loads(path.read_bytes())
     optimizer, held = sample["optimizer"], sample["optimizer"].result()
@@ -38,7 +43,7 @@ def test_a_pickled_optimizer_opens_whole_and_goes_on(path):
 def test_a_journal_resumes_with_every_value(tmp_path):
     path, calls = Path(shutil.copy(SAMPLES / "journal.jsonl", tmp_path)), []
     recorded = [float(json.loads(line)["value"]) for line in path.read_text().splitlines()[1:]]
-    result = jgpso.minimize(lambda **x: calls.append(x) or loss(**x), BOUNDS, 40, checkpoint=path)
+    result = jgpso.minimize(lambda **x: calls.append(x) or loss(**x), BOUNDS, 40, algorithm="random", checkpoint=path)
     assert len(calls) == 40 - len(recorded) == 16
     np.testing.assert_array_equal(np.sort(result.funs), np.sort(recorded + [loss(**x) for x in calls]))
 
@@ -53,6 +58,7 @@ def test_a_study_folder_resumes_with_one_more_algorithm(tmp_path):
     assert len(jgpso.report(out)) == 5
 
 
+@pytest.mark.slow
 def test_an_algorithm_of_a_class_from_a_script_opens_in_another_process():
     script = (
         "import sys, cloudpickle, jgpso\n"

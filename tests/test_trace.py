@@ -55,6 +55,7 @@ def test_the_front_of_a_run_is_that_of_its_trace():
     assert len(marks["front"].get_offsets()) == np.isfinite(front[:, 0]).sum()
 
 
+@pytest.mark.slow
 def test_noise_is_drawn_as_in_a_step():
     problem = jgpso.problems.ackley(2).with_noise(0.5)
     traced = jgpso.trace(SWARM, problem, KEY, 400, record=lambda state: state.search.base.particles.values)

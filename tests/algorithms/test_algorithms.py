@@ -27,7 +27,9 @@ def scikit_gp(model, x, y):
     return gp.fit(x, y)
 
 
-@pytest.mark.parametrize("rule", ["chi", "forecast", "best"])
+@pytest.mark.parametrize(
+    "rule", ["chi", pytest.param("forecast", marks=pytest.mark.slow), pytest.param("best", marks=pytest.mark.slow)]
+)
 def test_memory_rules_equal_scikit_learns(rule):
     init, step = jgpso.build(jgpso.algorithm("A3", particles=20, memory=44, memory_rule=rule), RUGGED)
     first = init(KEY)
@@ -44,6 +46,11 @@ def test_memory_rules_equal_scikit_learns(rule):
     )
 
 
+def test_an_adaptive_run_with_little_time_for_its_metric_makes_no_late_probes():
+    shares = [jgpso.algorithm("adaptive").sized(10, budget).late_probes for budget in (200, 201, 549, 550)]
+    assert shares == [0.3, 0, 0, 0.3]
+
+
 def test_only_the_fit_of_the_a_variants_rests():
     def every(name, budget=41, **settings):
         return jgpso.algorithm(name, **settings).sized(2, budget).fit_every or 1
@@ -53,7 +60,10 @@ def test_only_the_fit_of_the_a_variants_rests():
     assert {every("B"), every("BO"), every("A3", fit_every=1), every("A3", surrogate="rbf")} == {1}
 
 
-@pytest.mark.parametrize(("name", "of_mean", "of_sigma"), [("B", 1, 0), ("C1", 1, 1.6), ("C2", 0, 1)])
+@pytest.mark.parametrize(
+    ("name", "of_mean", "of_sigma"),
+    [("B", 1, 0), pytest.param("C1", 1, 1.6, marks=pytest.mark.slow), pytest.param("C2", 0, 1, marks=pytest.mark.slow)],
+)
 def test_the_worst_particle_jumps_to_a_minimiser_of_its_acquisition(name, of_mean, of_sigma):
     algorithm = jgpso.algorithm(name, particles=20, memory=20)
     init, step = jgpso.build(algorithm, RUGGED)
@@ -71,6 +81,7 @@ def test_the_worst_particle_jumps_to_a_minimiser_of_its_acquisition(name, of_mea
     assert acquisition(h) == pytest.approx(optimize.minimize(acquisition, h, bounds=[(0, 1)] * 2).fun, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_gp_helps_a3_on_a_smooth_function():
     def median(weight):
         algorithm = jgpso.algorithm("A3", particles=10, memory=64, phi_h=weight)
@@ -79,6 +90,7 @@ def test_the_gp_helps_a3_on_a_smooth_function():
     assert median(0.75) < median(0) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "parts"),
     [
@@ -108,7 +120,9 @@ def test_failed_factorisations_are_counted_and_leave_no_nan():
     assert not any(np.isnan(leaf).any() for leaf in jax.tree.leaves(state))
 
 
-@pytest.mark.parametrize("name", ["C1", "BO", "adaptive"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("C1", marks=pytest.mark.slow), pytest.param("BO", marks=pytest.mark.slow), "adaptive"]
+)
 def test_the_belief_is_in_the_problems_units_and_can_be_drawn(name):
     problem = jgpso.Problem(lambda x: 100 + (x[0] - 12) ** 2 + (x[1] / 100) ** 2, [10, -200], [15, 200])
     algorithm = jgpso.algorithm(name, particles=30, memory=30, **({"initial": 30} if name == "BO" else {}))

@@ -98,8 +98,13 @@ def _no_silent_broadcasting():
         yield
 
 
+def slow_but_one(*cases):
+    """The plain swarm is cheap, and shows a fault of `build` as well as any other."""
+    return [pytest.param(name, dtype, marks=() if name == "SPSO" else pytest.mark.slow) for name, dtype in cases]
+
+
 @pytest.mark.parametrize(
-    ("name", "dtype"), [*product(NAMES, ["float64"]), *product(DISTINCT, ["float32"])], indirect=["dtype"]
+    ("name", "dtype"), slow_but_one(*product(NAMES, ["float64"]), *product(DISTINCT, ["float32"])), indirect=["dtype"]
 )
 def test_steps_are_pure_and_survive_any_function(name, dtype, compilations):
     algorithm, keys = small(name), three_keys(0)
@@ -134,6 +139,7 @@ def test_steps_are_pure_and_survive_any_function(name, dtype, compilations):
     assert not jax.tree.leaves(algorithm) or not np.array_equal(changed.best_x, plain)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 @pytest.mark.usefixtures("float64")
 def test_the_median_error_is_within_its_bound(name):
@@ -149,19 +155,21 @@ def assert_lowers_for_accelerators(traced):
     assert "callback" not in module
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", DISTINCT)
 def test_steps_lower_for_accelerators_in_float32_with_full_precision_products(name):
     with jax.enable_x64(False):
         assert_lowers_for_accelerators(users_loop.trace(small(name), 0, three_keys(0)))
 
 
+@pytest.mark.slow
 def test_so_does_a_whole_run():
     run = functools.partial(jgpso.run, small("C2"), problem(0), budget=40, repeats=3, batch_size=3)
     with jax.enable_x64(False):
         assert_lowers_for_accelerators(jax.jit(run).trace(jax.random.key(0)))
 
 
-@pytest.mark.parametrize("name", DISTINCT)
+@pytest.mark.parametrize("name", NAMES)
 def test_minimize_spends_exactly_its_budget_and_hears_known_points(name):
     calls = []
 

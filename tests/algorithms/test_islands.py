@@ -157,10 +157,12 @@ def test_a_swarm_is_sized_for_the_evaluations_that_it_hears():
     assert [suited(islands, Kind(objectives=m), 2, budget).base.budget for m, budget in cases] == [25, 100, None]
 
 
+@pytest.mark.slow
 def test_one_objective_keeps_its_quality():
     assert np.median(jgpso.run("islands", jgpso.problems.ackley(5, shift=True), KEY, 1920, 21).best_value) < 0.004
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("algorithm", "budget", "bound"),
     [("islands", 960, 0.06), (jgpso.algorithm("A3", particles=20, memory=32), 200, 0.25)],

@@ -31,6 +31,7 @@ def two_workers(kind):
             yield {"workers": client, "asynchronous": True}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("kind", ["processes", "threads", "dask"])
 def test_one_slow_point_holds_up_no_other(kind, tmp_path):

@@ -20,7 +20,8 @@ import pytest
 import jgpso
 from jgpso.blackbox.workers.pool import WorkerDied
 
-BOX, BUDGET = [(-1, 1)] * 3, 80
+BOX, BUDGET = [(-1, 1)] * 3, 100
+SWARM = jgpso.algorithm("SPSO", particles=2)
 SAMPLE = Path(__file__).parents[1] / "data" / "journal-v1.jsonl"
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
@@ -35,9 +36,20 @@ def make_f(before=lambda x: None):
     return f
 
 
+def minimize(f, **keywords):
+    return jgpso.minimize(f, **{"bounds": BOX, "budget": BUDGET, "algorithm": SWARM} | keywords)
+
+
 @pytest.fixture(scope="module")
 def unbroken():
-    return jgpso.minimize(make_f(), BOX, BUDGET)
+    return minimize(make_f())
+
+
+@pytest.fixture(scope="module")
+def journalled(tmp_path_factory):
+    """A run of the default algorithm, and its journal."""
+    path = tmp_path_factory.mktemp("journalled") / "run.jsonl"
+    return minimize(make_f(), algorithm="adaptive", checkpoint=path), path.read_bytes()
 
 
 @pytest.fixture
@@ -47,7 +59,7 @@ def path(tmp_path):
 
 def resume(path, **keywords):
     calls = []
-    return jgpso.minimize(make_f(calls.append), **{"bounds": BOX, "budget": BUDGET} | keywords, checkpoint=path), calls
+    return minimize(make_f(calls.append), **keywords, checkpoint=path), calls
 
 
 def recorded(path):
@@ -67,7 +79,7 @@ def test_an_exception_comes_through_with_the_result_and_the_same_call_goes_on(ki
             raise kind("boom")
 
     with pytest.raises(kind, match="boom") as caught:
-        jgpso.minimize(make_f(fail), BOX, BUDGET, checkpoint=path)
+        minimize(make_f(fail), checkpoint=path)
     np.testing.assert_array_equal(caught.value.jgpso_result.xs, unbroken.xs[:31])
     result, calls = resume(path)
     assert len(calls) == BUDGET - 31
@@ -76,13 +88,12 @@ def test_an_exception_comes_through_with_the_result_and_the_same_call_goes_on(ki
 
 
 @pytest.mark.parametrize("kept", [0, 5, 60, 1500, 3333, -1])
-def test_a_journal_torn_anywhere_resumes(kept, path, unbroken):
-    resume(path)
-    whole = path.read_bytes()
+def test_a_journal_torn_anywhere_resumes(kept, path, journalled):
+    unbroken, whole = journalled
     path.write_bytes(whole[:kept])
     torn = kept > 0 and not whole[:kept].endswith(b"\n") and whole[kept : kept + 1] != b"\n"
     with pytest.warns(UserWarning, match="1 unfinished line") if torn else contextlib.nullcontext():
-        result, calls = resume(path)
+        result, calls = resume(path, algorithm="adaptive")
     assert len(calls) == BUDGET - max(whole[: kept + 1 or None].count(b"\n") - 1, 0)
     assert_same(result, unbroken)
     assert path.read_bytes() == whole
@@ -96,21 +107,22 @@ def test_a_journal_that_an_editor_saved_resumes(path, unbroken):
     assert_same(result, unbroken)
 
 
-@pytest.mark.parametrize("changed", [{"seed": 5}, {"algorithm": "SPSO"}, {}])
-def test_records_that_the_search_would_not_propose_are_kept_and_counted(changed, path):
-    first, _ = resume(path)
-    result, calls = resume(path, budget=120, **changed)
-    assert len(calls) == 40 and result.nfev == len(np.unique(result.xs, axis=0)) == 120
+@pytest.mark.parametrize("changed", [{"seed": 5}, {"algorithm": SWARM}, {}])
+def test_records_that_the_search_would_not_propose_are_kept_and_counted(changed, path, journalled):
+    first, whole = journalled
+    path.write_bytes(whole)
+    result, calls = resume(path, budget=140, **{"algorithm": "adaptive"} | changed)
+    assert len(calls) == 40 and result.nfev == len(np.unique(result.xs, axis=0)) == 140
     assert set(map(tuple, first.xs)) <= set(map(tuple, result.xs))
-    assert resume(path, budget=76)[0].nfev == 120
+    assert resume(path, budget=97, algorithm="adaptive")[0].nfev == 140
 
 
 def test_a_journal_in_format_1_opens_whole(path):
     shutil.copy(SAMPLE, path)
     bounds = {"rate": jgpso.Real(1e-4, 1, log=True), "layers": jgpso.Integer(1, 9), "weight": (-1, 1)}
     held = [json.loads(line) for line in SAMPLE.read_text().splitlines()[1:]]
-    result = jgpso.minimize(lambda **x: 100, bounds, BUDGET, checkpoint=path)
-    assert result.nfev == BUDGET and np.sum(result.funs == 100) == BUDGET - len(held) == 60
+    result = minimize(lambda **x: 100, bounds=bounds, checkpoint=path)
+    assert result.nfev == BUDGET and np.sum(result.funs == 100) == BUDGET - len(held) == 80
     values = dict(zip(map(tuple, result.xs), result.funs, strict=True))
     np.testing.assert_array_equal([values[tuple(e["x"])] for e in held], [float(e["value"]) for e in held])
 
@@ -136,7 +148,7 @@ def test_any_other_file_is_refused_and_left_as_it_is(spoil, message, path):
 
 def test_two_runs_cannot_write_one_journal(path):
     with pytest.raises(ValueError, match="in use by another run"):
-        jgpso.minimize(lambda x: resume(path), BOX, BUDGET, checkpoint=path)
+        minimize(lambda x: resume(path), checkpoint=path)
     assert resume(path)[0].success
 
 
@@ -148,7 +160,7 @@ signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
 resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
 f = lambda x: np.nan if x[0] < -0.5 else np.sum((x - 0.3) ** 2)
 try:
-    jgpso.minimize(f, {BOX}, {BUDGET}, checkpoint={str(path)!r})
+    jgpso.minimize(f, {BOX}, {BUDGET}, algorithm=jgpso.algorithm("SPSO", particles=2), checkpoint={str(path)!r})
 except OSError as error:
     print(error.jgpso_result.nfev)
 """
@@ -159,10 +171,10 @@ except OSError as error:
 
 def test_workers_and_executors_change_no_result(unbroken):
     f = make_f(lambda x: time.sleep(0.01 * abs(x[1])))
-    assert_same(jgpso.minimize(f, BOX, BUDGET, workers=2), unbroken)
+    assert_same(minimize(f, workers=2), unbroken)
     with ThreadPoolExecutor(3) as threads:
-        assert_same(jgpso.minimize(f, BOX, BUDGET, workers=threads), unbroken)
-        assert_same(*(jgpso.minimize(f, BOX, BUDGET, target=1e-3, workers=w) for w in (threads, None)))
+        assert_same(minimize(f, workers=threads), unbroken)
+        assert_same(*(minimize(f, target=1e-3, workers=w) for w in (threads, None)))
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
@@ -173,7 +185,7 @@ def test_dask_changes_no_result_and_caches_no_call(unbroken, tmp_path):
     local = {"protocol": "tcp://", "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with Client(processes=False, threads_per_worker=2, **local) as client:
         for workers in (client.get_executor(), client):
-            assert_same(jgpso.minimize(f, BOX, BUDGET, workers=workers), unbroken)
+            assert_same(minimize(f, workers=workers), unbroken)
     assert len(list(tmp_path.iterdir())) == 2 * BUDGET
 
 
@@ -181,9 +193,9 @@ def test_a_worker_that_dies_costs_only_its_own_point(path, unbroken):
     fatal = unbroken.xs[1]
     f = make_f(lambda x: os._exit(1) if (x == fatal).all() else time.sleep(0.02))
     with pytest.raises(WorkerDied) as caught:
-        jgpso.minimize(f, BOX, BUDGET, workers=2, checkpoint=path)
+        minimize(f, workers=2, checkpoint=path)
     assert tuple(unbroken.xs[0]) in recorded(path) and caught.value.jgpso_result.nfev == len(recorded(path))
-    result = jgpso.minimize(f, BOX, BUDGET, workers=2, checkpoint=path, on_error="skip")
+    result = minimize(f, workers=2, checkpoint=path, on_error="skip")
     assert result.nfev == BUDGET and path.read_text().count("WorkerDied") == 1
     np.testing.assert_array_equal(np.isnan(result.funs), (result.xs[:, 0] < -0.5) | (np.arange(BUDGET) == 1))
 
@@ -214,17 +226,19 @@ def f(x, log=sys.argv[1]):
     with open(log, "a") as file:
         file.write(json.dumps(x.tolist()) + "\\n")
     return np.nan if x[0] < -0.5 else float(np.sum((x - 0.3) ** 2))
-result = jgpso.minimize(f, [(-1, 1)] * 3, 200, workers=2, checkpoint=sys.argv[2])
+swarm = jgpso.algorithm("SPSO", particles=2)
+result = jgpso.minimize(f, [(-1, 1)] * 3, 200, algorithm=swarm, workers=2, checkpoint=sys.argv[2])
 print(json.dumps([result.xs.tolist(), result.funs.tolist()]))
 """
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.timeout(600)
 def test_twenty_kills_lose_and_repeat_no_recorded_evaluation(path, tmp_path):
     log, rng, at_kills = tmp_path / "calls", np.random.default_rng(0), []
     command = [sys.executable, "-c", KILLED, str(log), str(path)]
-    cache = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache"), "JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS": "0"}
+    cache = {"JAX_COMPILATION_CACHE_DIR": str(tmp_path / "cache")}  # a kill may leave half an entry
     options = {"env": os.environ | cache, "stderr": subprocess.DEVNULL}
     path.touch()
     for _ in range(20):
@@ -237,7 +251,7 @@ def test_twenty_kills_lose_and_repeat_no_recorded_evaluation(path, tmp_path):
         at_kills.append((recorded(path), len(log.read_text().splitlines())))
     xs, funs = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True, **options).stdout)
 
-    unbroken = jgpso.minimize(make_f(), BOX, 200)
+    unbroken = minimize(make_f(), budget=200)
     np.testing.assert_array_equal(xs, unbroken.xs)
     np.testing.assert_array_equal(funs, unbroken.funs)
     calls, final = [tuple(json.loads(line)) for line in log.read_text().splitlines()], recorded(path)

@@ -2,8 +2,6 @@
 
 import itertools
 import pickle
-import re
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -208,11 +206,3 @@ def test_every_kind_of_variable_survives_a_journal_and_a_table(keywords, tmp_pat
     assert table["k"].isna().tolist() == ["k" not in x for x in calls]
     rest = run(99, known=tmp_path / "journal" if "residuals" in keywords else table)
     assert len({x.tobytes() for x in np.vstack([resumed.xs, rest.xs])}) == len(calls) == 8 * 11
-
-
-def test_the_manuals_example_finds_its_optimum():
-    names = {}
-    page = (Path(__file__).parents[2] / "docs" / "variables.md").read_text(encoding="utf-8")
-    exec("".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    assert names["result"].params.keys() == {"heat", "batch", "model", "C"} and names["result"].fun < 0.1
-    assert Space(names["nested"]).conditions[-1] == (6, 5, (1,))

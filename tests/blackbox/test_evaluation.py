@@ -250,6 +250,7 @@ def test_any_exception_comes_out_of_the_users_processes():
         assert type(caught.value).__name__ == "Odd" and evaluated(abs, [-1], processes) == {-1: 1}
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 @pytest.mark.parametrize("threads", [1, 3])
 def test_a_point_that_kills_a_dask_worker_fails_alone(threads, tmp_path, by_value):

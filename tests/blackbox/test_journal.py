@@ -78,6 +78,7 @@ def test_a_journal_resumes_however_it_was_saved_again(path, lines):
         assert path.read_bytes().startswith(content)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*1 unfinished line")
 def test_fuzz_a_journal_keeps_every_intact_value_or_is_refused_unchanged(path, lines, monkeypatch):
     monkeypatch.setattr(os, "fsync", lambda descriptor: None)

@@ -1,4 +1,7 @@
-"""`minimize`, `Optimizer` and the SciPy method. Most tests share one three-variable program."""
+"""`minimize`, `Optimizer` and the SciPy method.
+
+With three variables, `adaptive` has one program for the budgets from 97 to 150, which most tests share.
+"""
 
 import pickle
 from pathlib import Path
@@ -15,6 +18,7 @@ import jgpso
 from jgpso import Integer, Real
 
 BOX, CENTRE = [(-1, 1)] * 3, np.array([0.3, -0.4, 0.2])
+SWARM = jgpso.algorithm("SPSO", particles=8)
 
 
 def bowl(x):
@@ -41,9 +45,9 @@ def test_a_bowl_is_solved_though_f_fails_on_half_the_box(failure, edge):
 
 
 def test_without_a_finite_value_the_result_says_why():
-    result = jgpso.minimize(lambda x: 1 / 0, BOX, budget=80, on_error="skip")
-    assert not result.success and result.nfev == 80
-    assert "No finite value was found in 80" in result.message and "ZeroDivisionError" in result.message
+    result = jgpso.minimize(lambda x: 1 / 0, BOX, budget=100, on_error="skip")
+    assert not result.success and result.nfev == 100
+    assert "No finite value was found in 100" in result.message and "ZeroDivisionError" in result.message
 
 
 def test_the_message_counts_skipped_errors_also_after_resuming(tmp_path):
@@ -65,13 +69,15 @@ def test_the_scale_of_the_values_does_not_matter(scale, offset):
     assert bowl(jgpso.minimize(lambda x: bowl(x) * scale + offset, BOX, budget=100).x) < 1e-6
 
 
-@pytest.mark.parametrize("penalty", [1e307, np.finfo(float).max])
-def test_a_huge_penalty_is_as_good_as_any_other(penalty):
+@pytest.mark.slow
+def test_a_huge_penalty_is_as_good_as_any_other():
     def median_error(penalty):
         runs = [jgpso.minimize(lambda x: penalty if x[0] < 0 else bowl(x), BOX, 100, seed) for seed in range(3)]
         return np.median([run.fun for run in runs])
 
-    assert median_error(penalty) < 10 * max(median_error(1e6), median_error(np.inf), 1e-10)
+    bound = 10 * max(median_error(1e6), median_error(np.inf), 1e-10)
+    assert median_error(1e307) < bound
+    assert median_error(np.finfo(float).max) < bound
 
 
 def test_the_widths_of_the_variables_do_not_matter():
@@ -88,9 +94,9 @@ def test_noise_and_plateaus():
 
 
 def test_an_optimum_on_the_boundary_is_met_exactly():
-    bounds = [(0.1, 0.7), Real(1e-3, 30, log=True), Integer(-2, 9), (5.3, 5.3)]
-    result = jgpso.minimize(lambda x: x[0] - np.log(x[1]) + x[2], bounds, budget=100)
-    assert result.x.tolist() == [0.1, 30, -2, 5.3] and set(result.xs[:, 3]) == {5.3}
+    bounds = [(0.1, 0.7), Integer(-2, 17), Real(1e-3, 30, log=True), (5.3, 5.3)]  # the next test's grid
+    result = jgpso.minimize(lambda x: x[0] + x[1] - np.log(x[2]), bounds, budget=100)
+    assert result.x.tolist() == [0.1, -2, 30, 5.3] and set(result.xs[:, 3]) == {5.3}
 
 
 def test_named_variables_arrive_as_keywords_of_their_own_type():
@@ -109,7 +115,10 @@ def test_named_variables_arrive_as_keywords_of_their_own_type():
     np.testing.assert_array_equal(axes.lines[1].get_ydata(), np.minimum.accumulate(result.funs))
 
 
-@pytest.mark.parametrize(("bounds", "size"), [([Integer(0, 2), Integer(-1, 1), Integer(5, 8)], 36), ([(2, 2)], 1)])
+@pytest.mark.parametrize(
+    ("bounds", "size"),
+    [pytest.param([Integer(0, 2), Integer(-1, 1), Integer(5, 8)], 36, marks=pytest.mark.slow), ([(2, 2)], 1)],
+)
 def test_a_small_space_is_paid_for_once(bounds, size):
     result = jgpso.minimize(np.sum, bounds, budget=100)
     assert result.nfev == len(np.unique(result.xs, axis=0)) == size and "Every point" in result.message
@@ -122,16 +131,20 @@ variables = st.one_of(
 )
 
 
-@settings(max_examples=30, deadline=None, derandomize=True, database=None)
+@pytest.mark.parametrize(
+    "algorithm",
+    # With these sizes given, every budget has the same program.
+    ["OPSO", pytest.param(jgpso.algorithm("adaptive", initial=6, memory=56), marks=pytest.mark.slow, id="adaptive")],
+)
+@settings(max_examples=15, deadline=None, derandomize=True, database=None)
 @given(
     st.lists(variables, min_size=3, max_size=3),
     st.integers(1, 70),
     st.sampled_from([1e-200, 1e-12, -1, 1e12, 1e200]),
     st.sampled_from([0, 0.3, 0.9, 1]),
     st.integers(0, 2**63 - 1),
-    st.sampled_from([jgpso.algorithm("adaptive", initial=6), "OPSO"]),
 )
-def test_properties(bounds, budget, scale, failure_rate, seed, algorithm):
+def test_properties(algorithm, bounds, budget, scale, failure_rate, seed):
     rng, calls = np.random.default_rng(seed), []
     low, high = np.array([(v.low, v.high) for v in bounds], float).T
 
@@ -148,6 +161,13 @@ def test_properties(bounds, budget, scale, failure_rate, seed, algorithm):
     np.testing.assert_array_equal(result.funs, values)
     assert result.fun == values.min(where=np.isfinite(values), initial=np.inf)
     assert result.success == np.isfinite(values).any()
+
+
+@pytest.mark.slow
+def test_a_tiny_budget_is_spent_with_the_tiny_memory_that_follows_from_it():
+    result = jgpso.minimize(bowl, BOX, 7)
+    assert result.nfev == len(np.unique(result.xs, axis=0)) == 7
+    assert result.fun == min(map(bowl, result.xs))
 
 
 def test_f_runs_outside_the_float64_scope_on_its_own_copy_and_the_global_generator_is_untouched():
@@ -178,7 +198,8 @@ def test_known_points_cost_nothing_and_guide_the_search():
     xs = np.random.default_rng(0).uniform(-1, 1, (40, 3))
     guided = jgpso.minimize(bowl, BOX, 28, known=(xs, [bowl(x) for x in xs]))
     assert guided.nfev == len(guided.xs) == 28
-    assert guided.funs[:9].min() < jgpso.minimize(bowl, BOX, 28).funs[:9].min() / 10
+    unguided = jgpso.minimize(bowl, BOX, 28, algorithm=jgpso.algorithm("adaptive", memory=56))  # the same program
+    assert guided.funs[:9].min() < unguided.funs[:9].min() / 10
     assert jgpso.minimize(never, BOX, known=([CENTRE], [0]), target=0).x.tolist() == CENTRE.tolist()
 
 
@@ -192,12 +213,11 @@ def test_a_small_usable_corner_is_found_and_searched():
 
 
 def test_a_target_and_a_callback_stop_the_run(capsys):
-    swarm = jgpso.algorithm("SPSO", particles=8)
-    result = jgpso.minimize(bowl, BOX, 200, algorithm=swarm, target=0.01, progress=True)
+    result = jgpso.minimize(bowl, BOX, 200, algorithm=SWARM, target=0.01, progress=True)
     assert result.message == "The target was reached." and result.funs[:-8].min() > 0.01 >= result.fun
     assert f"{result.nfev}/200" in capsys.readouterr().err
     seen = []
-    result = jgpso.minimize(bowl, BOX, algorithm=swarm, callback=lambda r: seen.append(r.nfev) or r.nfev >= 20)
+    result = jgpso.minimize(bowl, BOX, algorithm=SWARM, callback=lambda r: seen.append(r.nfev) or r.nfev >= 20)
     assert seen == [8, 16, 24] and result.nfev == 24 and "callback" in result.message
 
 
@@ -212,7 +232,7 @@ def test_a_target_and_a_callback_stop_the_run(capsys):
     ],
 )
 def test_a_callback_may_answer_with_any_boolean(answer, stops):
-    assert (jgpso.minimize(bowl, BOX, 100, callback=lambda so_far: answer).status == 99) == stops
+    assert (jgpso.minimize(bowl, BOX, 100, algorithm=SWARM, callback=lambda so_far: answer).status == 99) == stops
 
 
 def test_the_search_computes_on_the_cpu_and_leaves_the_default_device_to_f():
@@ -278,22 +298,26 @@ def test_bad_variables_are_refused():
         Integer(0, 1.5)
 
 
-def test_telling_in_parts_in_any_order_and_across_pickles_equals_minimize():
-    optimizer, rng = jgpso.Optimizer(BOX, budget=80), np.random.default_rng(0)
+@pytest.mark.parametrize(("algorithm", "every"), [(SWARM, 1), ("adaptive", 9)], ids=["SPSO", "adaptive"])
+def test_telling_in_parts_in_any_order_and_across_pickles_equals_minimize(algorithm, every):
+    """Opening a pickle replays the run so far."""
+    optimizer, rng = jgpso.Optimizer(BOX, budget=100, algorithm=algorithm), np.random.default_rng(0)
     while len(xs := optimizer.ask()):
         part = rng.permutation(xs)[:2]
-        optimizer = pickle.loads(pickle.dumps(optimizer))
+        if optimizer.result().nfev % every == 0:
+            optimizer = pickle.loads(pickle.dumps(optimizer))
         optimizer.tell(part, [bowl(x) for x in part])
     assert xs.shape == (0, 3)
-    np.testing.assert_array_equal(optimizer.result().xs, jgpso.minimize(bowl, BOX, 80).xs)
+    np.testing.assert_array_equal(optimizer.result().xs, jgpso.minimize(bowl, BOX, 100, algorithm=algorithm).xs)
 
 
 @pytest.mark.parametrize("adjust", [lambda xs: xs.round(3), lambda xs: xs[:1].astype(np.float32)])
 def test_points_may_come_back_rounded(adjust):
-    optimizer = jgpso.Optimizer(BOX, budget=80)
+    optimizer = jgpso.Optimizer(BOX, budget=100)
     while len(xs := optimizer.ask()):
         optimizer.tell(adjust(xs), [bowl(x) for x in adjust(xs)])
-    assert optimizer.result().nfev == 80 and optimizer.result().fun < 1e-5
+    assert optimizer.result().nfev == 100
+    assert optimizer.result().funs[:80].min() < 1e-5
 
 
 @pytest.mark.parametrize("width", [0.02, 1, 500])
@@ -307,7 +331,7 @@ def test_rounded_points_may_come_back_one_at_a_time(width):
 
 
 def test_points_that_were_never_asked_for_are_accepted():
-    optimizer = jgpso.Optimizer(BOX, budget=80)
+    optimizer = jgpso.Optimizer(BOX, budget=100)
     assert not optimizer.result().success
     optimizer.tell(CENTRE, 0)
     asked = optimizer.ask()
@@ -318,6 +342,7 @@ def test_points_that_were_never_asked_for_are_accepted():
     assert optimizer.result().funs.tolist() == [0, 8, 9] and optimizer.result().x.tolist() == CENTRE.tolist()
 
 
+@pytest.mark.slow
 def test_an_optimizer_pickled_in_format_1_goes_on():
     optimizer = pickle.loads((Path(__file__).parents[1] / "data" / "optimizer-v1.pickle").read_bytes())
     held = optimizer.result()

@@ -10,6 +10,7 @@ from experiments.manual import edges
 ODD_CONSTRAINTS = edges.GROUPS["Odd outcome constraints"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ODD_CONSTRAINTS)
 def test_an_odd_constraint_does_no_harm(name):
     """The error of a run without a feasible point is infinite. With flags, any feasible point will do."""

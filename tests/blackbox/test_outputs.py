@@ -155,21 +155,25 @@ def test_the_bar_shows_the_fronts_size(traded, capsys):
 
 
 @pytest.mark.parametrize(
-    ("values", "front"),
+    ("values", "front", "shares"),
     [
-        ([[2, 2], [1, 1], [1, 1]], [1]),
-        ([[3, 7], [1, 7], [2, 7]], [1]),
-        ([[2e12, 1e-12], [1e12, 2e-12], [np.nan, -1]], [1, 0]),
-        ([[np.inf, 0]] * 3, []),
+        ([[2, 2], [1, 1], [1, 1]], [1], [0.6**2 / 1.1**2, 1, 1]),
+        ([[3, 7], [1, 7], [2, 7]], [1], [0.1 / 1.1, 1, 1]),
+        ([[2e12, 1e-12], [1e12, 2e-12], [np.nan, -1]], [1, 0], [0.11 / 0.21, 1, 1]),
+        ([[np.inf, 0]] * 3, [], []),
     ],
 )
-def test_odd_fronts(values, front):
+def test_odd_fronts(values, front, shares):
+    """The hypervolume reaches to 1.1 times the front's range, which counts as 2 where the front has none."""
     optimizer = jgpso.Optimizer([(0, 2)], objectives=2)
     optimizer.tell([0, 1, 2], values)
     result = optimizer.result()
     assert result.x.shape == (len(front), 1) and result.x[:, 0].tolist() == front and result.success == bool(front)
     assert result.fun.shape == (len(front), 2) and jgpso.history(result)["front"].sum() == len(front)
-    assert jgpso.plot_front(result, Figure()) and jgpso.plot_convergence(result, Figure().subplots())
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in jgpso.plot_front(result, Figure()).axes[0].lines}
+    assert drawn["front"] == [values[row] for row in front]
+    assert drawn.get("evaluated", []) == [row for row in values if np.isfinite(row).all()]
+    assert jgpso.plot_convergence(result, Figure().subplots()).lines[0].get_ydata() == pytest.approx(shares)
 
 
 def test_the_pictures_tell_infeasible_points_apart(tuned, traded):
@@ -179,7 +183,7 @@ def test_the_pictures_tell_infeasible_points_apart(tuned, traded):
     (axes,) = jgpso.plot_front(traded, Figure()).axes
     lines = {line.get_label(): line.get_xydata() for line in axes.lines}
     assert lines["front"].tolist() == traded.fun.tolist() and (lines["infeasible"][:, 1] > 1.5).all()
-    assert (axes.get_xlabel(), axes.get_ylabel()) == ("gain (max)", "cost (min)")
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("gain\n(higher is better)", "cost\n(lower is better)")
     shares = jgpso.plot_convergence(traded, Figure().subplots()).lines[0].get_ydata()
     assert shares[0] < shares[-1] == 1 and (np.diff(shares) >= -1e-12).all()
     with pytest.raises(ValueError, match="several objectives"):

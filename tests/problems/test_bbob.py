@@ -15,7 +15,7 @@ FUNCTIONS = range(1, 25)
 evaluate = jax.jit(lambda problem, points: jax.vmap(problem)(points))
 
 
-@pytest.mark.parametrize("dim", [2, 5, 40])
+@pytest.mark.parametrize("dim", [2, 5, pytest.param(40, marks=pytest.mark.slow)])
 def test_values_and_optima_are_those_of_cocoex(dim):
     rng = np.random.default_rng(dim)
     for function in FUNCTIONS:
@@ -33,6 +33,7 @@ def test_values_and_optima_are_those_of_cocoex(dim):
             )
 
 
+@pytest.mark.slow
 def test_beyond_cocoex_the_optimum_is_where_it_should_be_and_nothing_is_lower():
     steps = np.random.default_rng(0).normal(size=(9, 100)) * np.append(0, 0.1 ** np.arange(8))[:, None]
     for function in FUNCTIONS:

@@ -90,6 +90,7 @@ def test_trees_combine_with_noise_labels_and_traced_bounds():
     assert (corner["x"].tolist(), value.tolist(), truth.tolist()) == ([[1, 1], [2, 2]], [3, 5], [21, 21])
 
 
+@pytest.mark.slow
 def test_the_example_holds_the_pendulum_up():
     with jax.enable_x64(False):
         found = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "tune_network.py"))

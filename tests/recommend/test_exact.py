@@ -59,7 +59,7 @@ def two_targets(x):
     return [jnp.where(x[1] > 0.9, jnp.nan, outputs[0]), *outputs[1:]]
 
 
-@pytest.mark.parametrize("budget", [7, 530])
+@pytest.mark.parametrize("budget", [pytest.param(7, marks=pytest.mark.slow), 530])
 def test_the_front_is_that_of_the_feasible_points(budget):
     seen = []
     runs = jgpso.run(
@@ -79,6 +79,7 @@ def test_the_front_is_that_of_the_feasible_points(budget):
     np.testing.assert_array_equal(runs.stage_values[0], [front_of(rows[:count])[:, 2:] for count in stages])
 
 
+@pytest.mark.slow
 def test_steps_on_a_front_are_pure_and_give_what_run_gives(float64):
     problem = jgpso.Problem(two_targets, 0, [1, 1], objectives=2, outcome_constraints=1)
     init, step = jgpso.build(SWARM, problem, budget=80)

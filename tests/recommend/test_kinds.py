@@ -23,7 +23,16 @@ def problem(kind):
     return jgpso.Problem(lambda x, key=None: jnp.resize(x, outputs), 0, [1, 1], **KINDS[kind])
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "constraints",
+        "labels",
+        "objectives",
+        pytest.param("noise", marks=pytest.mark.slow),
+        pytest.param("all", marks=pytest.mark.slow),
+    ],
+)
 def test_a_step_keeps_its_shapes_and_precision_under_vmap_and_scan(kind, dtype):
     init, step = jgpso.build(ALGORITHM, problem(kind), budget=40)
 
@@ -37,6 +46,7 @@ def test_a_step_keeps_its_shapes_and_precision_under_vmap_and_scan(kind, dtype):
     assert states[1].shape == ((5, 40, objectives) if objectives else (5,))
 
 
+@pytest.mark.slow
 def test_run_lowers_for_accelerators_with_full_precision_products():
     run = functools.partial(jgpso.run, ALGORITHM, problem("all"), budget=30, repeats=3, batch_size=3)
     with jax.enable_x64(False):

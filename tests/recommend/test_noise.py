@@ -3,9 +3,12 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 
 import jgpso
 from jgpso.reports.results import Results
+
+pytestmark = pytest.mark.slow
 
 
 class Sampler(jgpso.Algorithm):

@@ -32,6 +32,11 @@ def fit(f=misfit, bounds=BOX, **options):
     return jgpso.minimize(f, bounds, BUDGET, residuals=True, **{"x0": GUESS} | options)
 
 
+def begun(count, f=misfit, **options):
+    """The first evaluations of a fit with the whole budget."""
+    return fit(f, callback=lambda so_far: so_far.nfev >= count, **options)
+
+
 def errors(sums, optimum=None):
     """The excess after each evaluation, as a share of the first."""
     excess = np.fmin.accumulate(np.asarray(sums)) - (least() if optimum is None else optimum)
@@ -40,17 +45,18 @@ def errors(sums, optimum=None):
 
 def test_from_rough_guesses_it_converges_in_four_evaluations_a_variable():
     guesses = TRUTH + np.random.default_rng(1).uniform(-0.6, 0.6, (10, 4))
-    left = [errors(fit(x0=guess).funs)[19] for guess in guesses]
+    left = [errors(begun(20, x0=guess).funs)[19] for guess in guesses]
     assert np.median(left) < 1e-10
     assert max(left) < 1e-6
 
 
 def test_the_first_sample_is_the_guess_and_a_step_along_each_axis():
     guess = np.array([1, 2, 4.9, 2.8])
-    steps = np.asarray(fit(x0=guess, spread=0.04).xs[:5]) - guess
+    steps = np.asarray(begun(5, x0=guess, spread=0.04).xs[:5]) - guess
     np.testing.assert_allclose(steps, np.vstack([np.zeros(4), np.diag([0.2, 0.2, -0.2, 0.2])]), atol=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [{"x0": None}, {"x0": [4, 4, 0.2, 0.5], "spread": 1e-3}])
 def test_restarts_leave_other_minima_and_a_bad_guess_behind(start):
     assert sum(fit(seed=seed, **start).fun < least() * (1 + 1e-6) for seed in range(8)) >= 7
@@ -65,23 +71,23 @@ def test_the_last_points_span_all_directions():
 
 @pytest.mark.parametrize("factor", [1e-30, 1e30])
 def test_the_unit_of_the_residuals_does_not_matter(factor):
-    np.testing.assert_allclose(fit(lambda p: factor * misfit(p)).xs[:12], fit().xs[:12], rtol=1e-5)
+    np.testing.assert_allclose(begun(12, lambda p: factor * misfit(p)).xs, begun(12).xs, rtol=1e-5)
 
 
 @pytest.mark.filterwarnings("ignore:.*fail")
 @pytest.mark.parametrize("factor", [np.nan, 1e40])
 def test_it_goes_around_ground_where_the_model_fails_or_blows_up(factor):
-    result = fit(lambda p: misfit(p) * (factor if p[1] > 2.2 or p[3] > 3.2 else 1))
+    result = begun(50, lambda p: misfit(p) * (factor if p[1] > 2.2 or p[3] > 3.2 else 1))
     assert errors(result.funs)[49] < 1e-8
 
 
 def test_a_minimum_on_the_bounds_is_reached():
     bounds = np.array([(0, 1.8), (1.5, 5), (0, 5), (0, 5)])
-    assert errors(fit(bounds=bounds).funs, least(start=GUESS, bounds=bounds.T))[24] < 1e-9
+    assert errors(begun(25, bounds=bounds).funs, least(start=GUESS, bounds=bounds.T))[24] < 1e-9
 
 
 def test_fewer_residuals_than_variables_are_brought_to_zero():
-    assert min(fit(lambda p: misfit(p)[[3, 9]]).funs[:25]) < 1e-20
+    assert min(begun(25, lambda p: misfit(p)[[3, 9]]).funs) < 1e-20
 
 
 def test_flat_residuals_cause_no_repeats():
@@ -98,12 +104,14 @@ def test_awaited_points_are_spread_and_speed_up_the_rounds():
     assert errors(sums)[-1] < 1e-9
 
 
+@pytest.mark.slow
 def test_a_minimum_on_a_cheap_constraint_is_reached():
     limit = optimize.NonlinearConstraint(lambda p: p[0] ** 2 + p[1] ** 2, -np.inf, 5.2)
     best = optimize.minimize(lambda p: np.sum(misfit(p) ** 2), TRUTH, method="SLSQP", constraints=limit, tol=1e-15)
-    assert errors(fit(constraints=limit).funs, best.fun)[49] < 1e-7
+    assert errors(begun(50, constraints=limit).funs, best.fun)[49] < 1e-7
 
 
+@pytest.mark.slow
 def test_labels_grids_and_conditions_are_fitted_too():
     shapes = {"none": np.zeros_like, "cos": np.cos, "sin": np.sin, "tanh": np.tanh}
     bounds = {
@@ -120,15 +128,17 @@ def test_labels_grids_and_conditions_are_fitted_too():
         least(lambda p: f(2, p[0], "sin", p[1]), [1, 1]),
         {"height": 1, "rate": 2, "wave": "cos", "size": 1},
     )
-    results = [fit(f, bounds, x0=guess, seed=seed) for seed in range(6)]
-    assert sum(min(result.funs[:60]) < optimum * (1 + 1e-6) for result in results) >= 5
+    results = [begun(60, f, bounds=bounds, x0=guess, seed=seed) for seed in range(6)]
+    assert sum(min(result.funs) < optimum * (1 + 1e-6) for result in results) >= 5
 
 
+@pytest.mark.slow
 def test_a_given_acquisition_steers_by_the_model_of_the_sum():
     away = jgpso.algorithm("adaptive", acquisition=lambda model, x: model.mean(x) + 1e3 * (x[0] - 0.6) ** 2)
-    assert np.median(np.asarray(fit(algorithm=away).xs)[8:16, 0]) == pytest.approx(3, abs=0.1)
+    assert np.median(np.asarray(begun(16, algorithm=away).xs)[8:16, 0]) == pytest.approx(3, abs=0.1)
 
 
+@pytest.mark.slow
 def test_batches_run_under_vmap_in_float32():
     algorithm = jgpso.algorithm("adaptive", particles=3)
 
@@ -143,6 +153,7 @@ def test_batches_run_under_vmap_in_float32():
     np.testing.assert_allclose(np.ravel(jax.vmap(solve)(jnp.asarray(tables, "float32"))), optima, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_belief_is_about_the_sum_of_squares(float64):
     points = np.random.default_rng(3).uniform(-0.01, 0.01, (16, 4)) + TRUTH / 5
     rows = np.array([[np.sum(misfit(5 * u) ** 2), *misfit(5 * u)] for u in points])

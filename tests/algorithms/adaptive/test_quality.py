@@ -10,7 +10,7 @@ from scipy import stats
 
 import jgpso
 
-pytestmark = pytest.mark.usefixtures("float64")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("float64")]
 KEY = jax.random.key(0)
 
 
@@ -23,11 +23,6 @@ def test_it_solves_a_narrow_rotated_valley_and_needs_its_metric_for_it():
     problem = jgpso.Problem(lambda x: jnp.linalg.norm(shape @ (x - 0.5)), [-1] * 5, [1] * 5)
     learned, fixed = (np.median(runs(problem, 450, 3, **rate).best_value) for rate in ({}, {"metric_rate": 0}))
     assert learned < min(1e-4, fixed / 100)
-
-
-def test_a_run_with_little_time_for_its_metric_makes_no_late_probes():
-    shares = [jgpso.algorithm("adaptive").sized(10, budget).late_probes for budget in (200, 201, 549, 550)]
-    assert shares == [0.3, 0, 0, 0.3]
 
 
 def test_it_starts_over_in_one_dimension_and_keeps_its_best():

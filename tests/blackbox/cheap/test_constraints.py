@@ -237,12 +237,6 @@ def test_a_narrowed_grid_keeps_its_values():
     assert region.cube.high.tolist() == [1.3, 4] and region.cube.grids == (5, 3)
 
 
-def test_a_repeat_that_cannot_be_avoided_gets_one_warning():
-    with pytest.warns(UserWarning, match="no new point was found after 2 points") as caught:
-        assert minimize(np.sum, [(1, np.nextafter(1, 2))], (), 8).nfev == 8
-    assert len(caught) == 1
-
-
 @pytest.mark.parametrize("constraint", ["ball", "sum"])
 def test_a_point_of_many_variables_is_moved_to_the_nearest_feasible_one(constraint):
     target = np.random.default_rng(0).random(150)

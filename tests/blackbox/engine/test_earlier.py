@@ -132,6 +132,7 @@ def test_a_crowd_is_thinned_only_against_a_wall_that_is_gone(normal, wall, const
     assert thinned(region, np.vstack([units, [[1, 0.5]]]), fewest=0).all()
 
 
+@pytest.mark.slow
 def test_a_widened_bound_is_left_at_once():
     def f(x):
         return np.sum(np.expm1(z := (x - [0.6, 0.2, -0.1]) * [1, 2, 3]) - z)

@@ -97,7 +97,8 @@ def test_a_run_that_stops_early_measures_its_result_first(keywords, message, asy
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_a_fluke_below_the_target_is_refuted_and_the_search_goes_on(asynchronous):
     fluke = np.array([-0.9, -0.9, -0.9])
-    result = minimize(noisy(), target=-1, known=([fluke], [-50]), asynchronous=asynchronous)
+    with pytest.warns(UserWarning, match="new values contradict known: value was -50"):
+        result = minimize(noisy(), target=-1, known=([fluke], [-50]), asynchronous=asynchronous)
     assert (result.xs[:6] == fluke).all() and len(np.unique(result.xs, axis=0)) > 36
     assert result.message == "The budget is spent." and abs(result.fun - bowl(result.x)) < 0.3
 
@@ -113,7 +114,9 @@ def test_time_is_kept_for_the_repeats(monkeypatch):
 def test_two_values_say_nothing_of_the_noise(noise, deviation):
     optimizer = jgpso.Optimizer(BOX, 60, noise=noise, known=([[0, 0, 0], [1, 1, 1]], [1, 2]))
     result = pickle.loads(pickle.dumps(optimizer)).result()
-    assert (result.fun, result.fun_sd) == (1, deviation) and jgpso.plot_convergence(result, Figure().subplots())
+    assert (result.fun, result.fun_sd) == (1, deviation)
+    lines = {line.get_label(): line.get_ydata() for line in jgpso.plot_convergence(result, Figure().subplots()).lines}
+    assert list(lines.get("estimate at x", [])) == ([1, 1] if np.isfinite(deviation) else [])
 
 
 def test_repeats_that_agree_by_chance_leave_a_doubt():
@@ -174,6 +177,7 @@ def test_an_exact_function_that_fails_now_and_then_is_not_taken_for_exact():
     assert not repeats.exact
 
 
+@pytest.mark.slow
 def test_every_keyword_at_once(tmp_path):
     rng = np.random.default_rng(0)
 

@@ -1,5 +1,6 @@
 """`residuals` and `spread`, from what f returns to what an algorithm hears and the result holds."""
 
+import contextlib
 import pickle
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -102,6 +103,7 @@ def test_the_order_of_arrival_changes_nothing():
     np.testing.assert_array_equal(result.xs, fit(algorithm=Listener()).xs)
 
 
+@pytest.mark.slow
 def test_adaptive_fits_from_a_guess_with_curve_fits_deviations():
     best, covariance = curve_fit(decay, TIMES, DATA, GUESS)
     result = fit(budget=40, algorithm="adaptive", x0=GUESS)
@@ -113,7 +115,9 @@ def test_adaptive_fits_from_a_guess_with_curve_fits_deviations():
 def test_one_residual_that_is_not_finite_fails_the_point(failure):
     result = fit(lambda x: failure if x[0] > 2.5 else misfit(x), algorithm=Listener())
     assert np.isfinite(result.funs).tolist() == (result.xs[:, 0] <= 2.5).tolist() and not np.isfinite(result.funs).all()
-    nothing = fit(lambda x: failure)
+    beside_finite_ones = np.isfinite(failure).any() and np.isnan(failure).any()
+    with pytest.warns(UserWarning, match="never finite") if beside_finite_ones else contextlib.nullcontext():
+        nothing = fit(lambda x: failure)
     assert nothing.residuals is None and np.isnan(nothing.x_sd).all() and nothing.covariance.shape == (3, 3)
 
 
@@ -193,6 +197,7 @@ def test_an_optimizer_keeps_residuals_and_spread_across_pickles():
     np.testing.assert_array_equal(result.residuals, expected.residuals)
 
 
+@pytest.mark.slow
 def test_an_optimizer_pickled_in_format_3_goes_on():
     optimizer = pickle.loads((Path(__file__).parents[2] / "data" / "optimizer-v3.pickle").read_bytes())
     held = optimizer.result()
@@ -217,7 +222,7 @@ def test_the_first_sample_lies_about_spread_from_the_guess(keywords, spread):
     assert (gaps[0].max() == 0) != ("known" in keywords) and spread / 2 < gaps.max() <= 1.5 * spread
 
 
-@pytest.mark.parametrize(("algorithm", "error"), [(SWARM, 0.1), ("adaptive", 1e-4)])
+@pytest.mark.parametrize(("algorithm", "error"), [(SWARM, 0.1), pytest.param("adaptive", 1e-4, marks=pytest.mark.slow)])
 def test_a_bad_guess_with_a_small_spread_is_left_behind(algorithm, error):
     def bowl(x):
         return np.sum((x - 0.5) ** 2)
