@@ -253,5 +253,6 @@ def _stored(evaluations: Evaluations) -> _Stored:
 
 
 def _restored(stored: _Stored) -> Evaluations:
-    xs, values, residuals, gaps = (*stored, None, None)[:4]
+    xs, values, *of_a_fit = stored
+    residuals, gaps = (*of_a_fit, None, None)[:2]
     return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, residuals, gaps=gaps)

@@ -38,7 +38,7 @@ class Gaps:
             "cannot be compared, so such points count as failed",
         )
         values = np.where(fails[:, None], np.nan, told.values)
-        return told._replace(values=values, residuals=np.where(fails, None, told.residuals))
+        return told._replace(values=values, residuals=np.where(fails, np.array(None), told.residuals))
 
     def remark(self) -> str:
         """On residuals that have failed every point, if there are any."""
