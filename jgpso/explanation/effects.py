@@ -10,7 +10,7 @@ from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.variables import Choice, Levels
 from jgpso.explanation import drawing
 from jgpso.explanation.drawing import BEST, BLUE, EVALUATED, FAILED, INFEASIBLE, ORANGE, VERBATIM, Scale, mark
-from jgpso.explanation.model import Model
+from jgpso.explanation.model import BAND, Model
 from jgpso.explanation.subject import Subject
 from jgpso.explanation.wording import label_texts
 
@@ -93,7 +93,8 @@ def slices(subject: Subject, model: Model, variables: list[int]) -> tuple[list[S
             axis = Axis(subject, index, _SLICE)
             xs = subject.varied(through, [index], np.append(axis.values, through[index])[:, None])
             band = model.band(xs)
-            found.append(Slice(axis, through, band[:, :-1], band[1, -1], model.is_sure(xs[:-1])))
+            is_sure = band[2] / 2 - band[0] / 2 <= BAND * model.tolerance
+            found.append(Slice(axis, through, band[:, :-1], band[1, -1], is_sure[:-1]))
     bands = np.hstack([each.band for each in found] or [np.zeros((3, 1))])
     scale = Scale.of(bands, log=False)
     lower, means, upper = scale(bands)

@@ -143,16 +143,13 @@ class Model:
         self._exact = (
             None if subject.is_noisy else Interpolation(_units(space, subject.xs[used]), seen, labels, clusters.grain)
         )
-        heights, spread = self._moments(probes := _probes(space))
+        heights, spread = self._moments(_probes(space))
         self.doubt = float(np.mean(spread**2) / (np.mean(spread**2) + heights.var()))
-        self.sure_share = float(self.is_sure(probes).mean())
+        self.sure_share = float(np.mean(spread <= _SURE * np.sqrt(variance)))
 
     def heights(self, xs: np.ndarray) -> np.ndarray:
         """The GPs' prediction, on a scale on which the best value seen is 0 and the worst is 1."""
         return self._median(_units(self._space, xs))
-
-    def is_sure(self, xs: np.ndarray) -> np.ndarray:
-        return self.predict(xs)[1] <= self.tolerance
 
     def mean(self, xs: np.ndarray) -> np.ndarray:
         return self._in_units(self.heights(xs)) if self._exact is None else self.predict(xs)[0]
