@@ -15,7 +15,7 @@ from jgpso.study.entries import keyed
 from jgpso.study.toml import read_table
 from jgpso.support import checks, limits
 
-_PROBLEM = ("budget", "seed", "algorithm", "noise", "known", "residuals", "x0", "spread")
+_PROBLEM = ("budget", "seed", "algorithm", "noise", "known", "residuals", "absolute_sigma", "x0", "spread")
 _RUNNING = ("command", "templates", "workers", "timeout", "max_time", "patience")
 _TABLES = ("variables", "objectives", "outcome_constraints")
 _DIRECTIONS = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "maximize": "max", "maximise": "max"}
@@ -132,6 +132,7 @@ def _settings(given: dict[str, Any], home: Path) -> dict[str, Any]:
         "seed": lambda seed: checks.whole("seed", seed, 0, checks.MAX_SEED),
         "noise": lambda sd: sd if isinstance(sd, bool) else checks.number("noise, unless true or false,", sd, 0),
         "residuals": lambda flag: checks.flag("residuals", flag),
+        "absolute_sigma": lambda flag: checks.flag("absolute_sigma", flag),
         "spread": lambda spread: checks.number("spread", spread, 0, 1),
         "known": lambda _: [_existing(home / Path(text).expanduser()) for text in _texts("known", given)],
     }

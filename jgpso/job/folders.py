@@ -71,7 +71,7 @@ class Folders:
 
     def last_working(self) -> dict[str, Any] | None:
         """The variables of the journal's last point with a value, or else of the last with an answer."""
-        has_value = np.isfinite(self.recorded.values).all(axis=1)
+        has_value = ~self._outputs.failed(self.recorded.values)
         answered = [(has_value[row], row) for row, error in enumerate(self.recorded.errors) if not error]
         return self._space.keywords(self.recorded.xs[max(answered)[1]]) if answered else None
 

@@ -4,8 +4,6 @@ import threading
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from jgpso.job.folder import Ending, Folder
 from jgpso.job.messages import counted, say
 
@@ -46,11 +44,11 @@ class Health:
             if len(self._on_trial) < TRIAL:
                 self._on_trial[folder] = None
 
-    def answers(self, variables: dict[str, Any], ending: Ending) -> None:
+    def answers(self, variables: dict[str, Any], has_value: bool) -> None:
         """A program may print nan before it needs what breaks, so a point with a value makes the better check."""
         with self._lock:
             self._failures = []
-            if self._working is None or np.isfinite(ending.values).all():
+            if self._working is None or has_value:
                 self._working = variables
 
     def fails(self, folder: Folder, ending: Ending) -> Fault | None:

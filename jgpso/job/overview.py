@@ -41,11 +41,11 @@ def _from_status(told: dict[str, Any], out: Path) -> list[str]:
 
 def _from_journal(out: Path) -> list[str]:
     """It knows no budget and no times, and nothing of `known` points."""
-    path, counts, seen = out / store.JOURNAL, status.counts(np.empty((0, 1))), None
+    path, counts, seen = out / store.JOURNAL, status.counts(np.empty(0)), None
     if path.exists() and (held := records.read(path)).header:
         space, outputs = journal.layout(held.header, str(path))
         told = journal.as_stored(held, str(path), space, outputs)
-        counts, seen = status.counts(told.values), _best_seen(told, space, outputs)
+        counts, seen = status.counts(outputs.failed(told.values)), _best_seen(told, space, outputs)
     return [
         f"State: unknown, as there is no readable {store.STATUS}",
         f"Evaluations: {counts['evaluations']} of an unknown budget, {counts['failed']} failed",

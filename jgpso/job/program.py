@@ -52,7 +52,8 @@ class Program:
         if ending.values is None:
             self._raise(self._health.fails(folder, ending))
             raise Failed(f"the program {ending.failure}, in {folder.name}")
-        self._health.answers(variables, ending)
+        row = [np.abs(ending.values).max()] if self._expected.residuals else ending.values
+        self._health.answers(variables, has_value=not self._job.outputs().failed(np.array(row)))
         return self._as_many(folder, ending.values) if self._expected.residuals else ending.values
 
     def before_the_first(self) -> None:

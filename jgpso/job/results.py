@@ -13,9 +13,9 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 import jgpso
-from jgpso.blackbox.storage import records
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.storage.spreadsheet import csv_bytes
-from jgpso.explanation import table as views
 from jgpso.job import store, summary
 from jgpso.job.file import Job
 from jgpso.job.folders import Folders
@@ -41,11 +41,13 @@ def write(result: OptimizeResult, job: Job, folders: Folders, out: Path) -> str:
     with _dispensable(out / figure):
         store.write(out / figure, drawn(result))
         written.append(figure)
-    failed = int(views.failed(result).sum())
+    failed = int(summary.failed(result, job.outputs()).sum())
     brief = summary.brief(best, list(job.outputs().directions), list(job.variables))
     return "\n".join(
         [
-            printable(f"{result.message} {result.nfev} evaluations, {failed} failed{_causes(out) if failed else ''}."),
+            printable(
+                f"{result.message} {result.nfev} evaluations, {failed} failed{_causes(job, out) if failed else ''}."
+            ),
             *(summary.lines(brief, out) if brief else []),
             f"Wrote {', '.join(written[:-1])} and {written[-1]} in {out}",
         ]
@@ -82,13 +84,14 @@ def drawn(result: OptimizeResult) -> bytes:
     return content.getvalue()
 
 
-def _causes(out: Path) -> str:
+def _causes(job: Job, out: Path) -> str:
     """The commonest ways in which points failed."""
 
     def cause(error: str | None) -> str:
         found = _CAUSE.match(error or "")
         return found[1] if found else "printed no usable answer" if error else "printed nan"
 
-    failures = [record for record in records.read(out / store.JOURNAL).records if not np.isfinite(record.value).all()]
-    counts = collections.Counter(cause(record.error) for record in failures)
+    path, outputs = out / store.JOURNAL, job.outputs()
+    told = journal.evaluations(records.read(path), str(path), Space(job.problem["bounds"]), outputs)
+    counts = collections.Counter(map(cause, told.errors[outputs.failed(told.values)]))
     return f" ({', '.join(f'{count} {how}' for how, count in counts.most_common(3))})"

@@ -37,7 +37,7 @@ class Status:
         plan = {"budget": job.problem["budget"], "workers": job.workers, "max_time": job.max_time}
         held = folders.recorded.values
         earlier = (read(out) or {}) if len(held) else {}
-        progress = {"started": time.time(), "resumed_with": len(held), **counts(held)}
+        progress = {"started": time.time(), "resumed_with": len(held), **counts(job.outputs().failed(held))}
         self._write(state=RUNNING, message="", **process, **plan, **progress, best=earlier.get("best"))
 
     def watch(self, result: Callable[[], Any]) -> None:
@@ -54,13 +54,13 @@ class Status:
 
     def breaks(self, error: BaseException, kept: np.ndarray | None = None) -> None:
         """`kept` are the journal's values, if failures were taken back."""
-        self._write(state=BROKEN, message=str(error), **({} if kept is None else counts(kept)))
+        left = {} if kept is None else counts(self._job.outputs().failed(kept))
+        self._write(state=BROKEN, message=str(error), **left)
 
     def _progress(self, result: Any) -> dict[str, Any]:
-        outputs = np.column_stack([result.funs, result.get("outcomes", result.funs)])
         best = summary.best(result, self._folders)
         brief = summary.brief(best, list(self._job.outputs().directions), list(self._job.variables))
-        return counts(outputs) | {"best": brief}
+        return counts(summary.failed(result, self._job.outputs())) | {"best": brief}
 
     def _write(self, **changes: Any) -> None:
         """Nothing that was paid for depends on this file, so a failure here ends no job."""
@@ -73,8 +73,9 @@ class Status:
             self._has_complained = True
 
 
-def counts(values: np.ndarray) -> dict[str, Any]:
-    return {"evaluations": len(values), "failed": int((~np.isfinite(values).all(axis=1)).sum())}
+def counts(failed: np.ndarray) -> dict[str, Any]:
+    """From whether each evaluation has failed."""
+    return {"evaluations": len(failed), "failed": int(failed.sum())}
 
 
 def read(out: Path) -> dict[str, Any] | None:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from jgpso.blackbox.space.outputs import Outputs
 from jgpso.job.folders import Folders
 from jgpso.job.messages import printable
 from jgpso.job.placeholders import spelt
@@ -26,6 +27,13 @@ def best(result: Any, folders: Folders) -> dict[str, Any]:
 def firsts(result: Any) -> np.ndarray:
     """The first objective of each evaluation."""
     return result.funs if result.funs.ndim == 1 else result.funs[:, 0]
+
+
+def failed(result: Any, outputs: Outputs) -> np.ndarray:
+    """Whether each evaluation has."""
+    columns = dict(zip(outputs.directions, np.reshape(result.funs, (-1, outputs.objectives)).T, strict=True))
+    columns |= dict(zip(outputs.limits, np.transpose(result.get("outcomes", [])), strict=True))
+    return outputs.failed(np.column_stack(list(columns.values())))
 
 
 def brief(best: Mapping[str, Any], objectives: list[str], variables: list[str]) -> dict[str, Any] | None:

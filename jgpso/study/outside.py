@@ -183,9 +183,10 @@ class CountedTask:
 
     def _sum_of_squares(self, returned: Any) -> tuple[float, np.ndarray | None]:
         if (array := as_residuals(returned)) is None:
-            raise TypeError(f"f must return an array of real residuals; it returned {returned!r:.200}")
-        residuals = array.reshape(-1)
-        if not np.isfinite(total := np.einsum("i,i", residuals, residuals)):
+            raise TypeError(f"f must return an array of residuals; it returned {returned!r:.200}")
+        residuals = np.asarray(array).reshape(-1)  # a masked one is 0
+        total = np.nan if np.ma.getmaskarray(array).all() else np.einsum("i,i", residuals, residuals)
+        if not np.isfinite(total):
             return total, None
         if self._residual_count not in (None, len(residuals)):
             raise ValueError(f"f must give one number of residuals; got {len(residuals)}, after {self._residual_count}")

@@ -14,6 +14,7 @@ import pytest
 
 import jgpso
 from jgpso.cli import main
+from jgpso.job import overview
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a shell and signals")
 ROOT = Path(__file__).parents[2]
@@ -260,6 +261,24 @@ def test_residuals_are_summed_and_a_change_of_their_number_stops_the_job_at_no_c
     assert len(table) == 6 and table["x"].iloc[0] == 0.5
     assert table["value"].tolist() == pytest.approx((table["x"] ** 2 + 4).tolist())
     assert len(job.best()["x_sd"]) == 1 and " ± " in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(("keys", "deviation"), [("", 3 / 4), ("absolute_sigma = true", 1 / 4)])
+def test_a_fits_deviation_is_scaled_by_the_scatter_unless_sigma_is_absolute(keys, deviation, job):
+    """The residuals are 4 (x - 0.5) and 3, with one degree of freedom."""
+    script = 'awk "BEGIN { printf \\"[%.17g, 3]\\", 4 * ($1 - 0.5) }"'
+    assert job.write(script, f"budget = 8\nresiduals = true\nx0 = [0.5]\n{keys}").run() == 0
+    assert job.best()["x_sd"] == pytest.approx([deviation], rel=0.01)
+    assert jgpso.load(job.out).x_sd == pytest.approx([deviation], rel=0.01)
+
+
+def test_nan_in_an_output_without_limits_fails_no_point(job, capsys):
+    script = 'case ${PWD##*/} in 0002) exit 1;; esac; echo "{\\"value\\": $1, \\"note\\": null}"'
+    assert job.write(script, "budget = 3", "[outcome_constraints]\nnote = { high = inf }").run() == 0
+    assert "3 evaluations, 1 failed (1 exited with status 1)." in capsys.readouterr().out
+    assert "3 of 3, 1 failed" in overview.describe(job.out)
+    (job.out / "status.json").unlink()
+    assert "3 of an unknown budget, 1 failed" in overview.describe(job.out)
 
 
 def test_known_takes_journals_and_tables_and_a_default_fills_a_new_variable(job, capsys):

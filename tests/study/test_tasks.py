@@ -89,6 +89,19 @@ def test_what_changes_no_result_does_not_stop_a_folder(tmp_path):
     assert run(tmp_path, slope(constraints=respelt, on_error="skip", progress=True)) == (0, 1, [])
 
 
+def test_a_fit_takes_absolute_sigma_which_changes_no_cell(tmp_path):
+    run(tmp_path, Task(np.copy, BOX, residuals=True))
+    assert run(tmp_path, Task(np.copy, BOX, residuals=True, absolute_sigma=True)) == (0, 1, [])
+    with pytest.raises(ValueError, match="needs residuals=True"):
+        slope(absolute_sigma=True)
+
+
+def test_an_outside_search_gets_masked_and_complex_residuals_as_minimize_does(tmp_path):
+    masked, wholly = ([np.ma.array([3, 9], mask=[all_of_it, True])] for all_of_it in (False, True))
+    run(tmp_path, *(Task(lambda x, r: r, BOX, residuals=True, args=(r,)) for r in (masked, wholly, [3 + 4j])))
+    assert jgpso.load_runs(tmp_path)["best"].tolist() == [9, np.inf, 25]
+
+
 def test_an_f_that_writes_to_its_args_resumes(tmp_path):
     task = Task(lambda x, log: log.append(x) or x[0], BOX, args=([],))
     run(tmp_path, task)
