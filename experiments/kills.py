@@ -36,13 +36,14 @@ x = { low = 0, high = 1 }
 y = { low = 0.2, high = 1.2 }
 """
 # It takes y seconds and returns x, but fails where x is 0.9 or so. Each copy and its children hold the point's lock.
+# A run starts when jgpso fills its folder, since from then on a signal can reach its wrapper.
 PROGRAM = """
-note() { echo "$1 $point $(date +%s.%N)" >> ../../../runs.log; }
+note() { echo "$1 $point $(date $2 +%s.%N)" >> ../../../runs.log; }
 trap 'exit 0' TERM
 point=$1,$2
 exec 9> "../../../locks/$point"
 flock -n 9 || note twice
-note start
+note start --reference=variables.json
 echo -1
 sleep "$2" & wait $! || exit 0
 case $1 in 0.9*) note end; exit 1;; esac
@@ -52,7 +53,7 @@ note end
 JGPSO, WRAPPER, OWN = "jgpso", "wrapper", "program"
 AS_IT_CAME = "runs done again that had ended just as a signal came"
 UNSEEN = "runs done again that had ended after SIGKILL to their wrapper"
-DOUBT = 0.3  # seconds before a signal in which an end may be taken for its effect: the wrapper's 0.1, and some lag
+DOUBT = 1  # seconds before a signal in which a run may end and be done again, as docs/jobs.md says
 
 
 class Kill(NamedTuple):
@@ -63,6 +64,21 @@ class Kill(NamedTuple):
     def is_invisible(self) -> bool:
         """Only the program knows of it, and by exiting with 0 it claims to have finished."""
         return self == (signal.SIGTERM, (OWN,))
+
+
+class Repeat(NamedTuple):
+    """A finished run that was done again."""
+
+    cause: str | None  # why nobody could know that it had finished; None if it was lost
+    lag: float = 0  # seconds from its end to the signal, which are negative if it ended afterwards
+
+
+def judged(hits: list[tuple[float, Kill]]) -> Repeat:
+    """By the kills that reached the run, each with its seconds after the run's end."""
+    if any(lag < 0 and kill.signal == signal.SIGKILL and WRAPPER in kill.targets for lag, kill in hits):
+        return Repeat(UNSEEN)
+    lags = [lag for lag, kill in hits if lag < DOUBT and not kill.is_invisible]
+    return Repeat(AS_IT_CAME, min(lags, key=abs)) if lags else Repeat(None)
 
 
 SUBSETS = [subset for size in (1, 2, 3) for subset in itertools.combinations((JGPSO, WRAPPER, OWN), size)]
@@ -79,7 +95,7 @@ class Job:
         (home / "program.sh").write_text(PROGRAM)
         self._family: dict[psutil.Process, tuple[str, str]] = {}  # our descendants, with their roles and points
         self._hits: dict[str, list[tuple[float, Kill]]] = collections.defaultdict(list)  # that reached each point
-        self._fooled: set[str] = set()  # the points of invisible kills
+        self._fooled: set[str] = set()  # the points of kills that only their programs saw
         self._hit_here: set[str] = set()  # since jgpso was last started. A second kill would rightly fail the point.
         self._journalled: list[tuple[str, float | str]] = []
         self._slow_kills = 0
@@ -115,8 +131,8 @@ class Job:
             "jobs": 1,
             "evaluations": len(self._journal()),
             "runs": len(self._events("start")),
-            **{why: list(self._repeats()).count(why) for why in (AS_IT_CAME, UNSEEN)},
-            "progress lines recorded after SIGTERM to the program alone": len(self._wrong() & self._fooled),
+            **{why: self._causes().count(why) for why in (AS_IT_CAME, UNSEEN)},
+            "progress lines recorded after a SIGTERM that only the program saw": len(self._wrong() & self._fooled),
             "kills that were sent too slowly, and count as that": self._slow_kills,
         }
 
@@ -125,11 +141,14 @@ class Job:
         recorded = {point for point, _ in journal}
         return {
             "off the budget": abs(len(journal) - self._budget),
-            "finished values lost": len(finished - recorded) + list(self._repeats()).count(None),
+            "finished values lost": len(finished - recorded) + self._causes().count(None),
             "unfinished values recorded": len(self._wrong() - self._fooled),
             "values counted twice": len(journal) - len(recorded),
             "copies of one evaluation at once": len(self._events("twice")),
         }
+
+    def lags(self) -> list[float]:
+        return [repeat.lag for repeat in self._repeats() if repeat.cause == AS_IT_CAME]
 
     def story(self) -> Iterator[str]:
         """What happened to each point that has a wrong value, or that ran again after its end."""
@@ -143,6 +162,7 @@ class Job:
 
     def _start(self) -> None:
         self._process, self._hit_here = multiprocessing.get_context("fork").Process(target=self._command), set()
+        self._inherited = {point for _, point in self._family.values()}
         self._process.start()
 
     def _command(self) -> None:
@@ -171,6 +191,7 @@ class Job:
     def _send(self, kill: Kill, victims: dict[psutil.Process, str]) -> None:
         processes = [*victims, *([psutil.Process(self._process.pid)] if JGPSO in kill.targets else [])]
         self._rng.shuffle(processes)
+        is_starting = len(self._journal()) == len(self._journalled)
         now, points = time.time(), set(victims.values())
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
@@ -180,27 +201,26 @@ class Job:
         self._slow_kills += is_slow
         self._hit_here |= points
         self._fooled |= points if kill.is_invisible or is_slow else set()
+        if is_starting and kill == (signal.SIGTERM, (JGPSO, OWN)):  # it has yet to take over what an earlier one left
+            self._fooled |= points & self._inherited
         if JGPSO in kill.targets and kill.signal == signal.SIGTERM:  # it passes the request on to all that runs
             self._process.join()
             points |= {point for point, _ in self._events("start")} - {point for point, _ in self._journalled}
         for point in points:
             self._hits[point].append((now, kill))
 
-    def _repeats(self) -> Iterator[str | None]:
-        """For each run that came to its end and was done again, why nobody could know that it had finished."""
+    def _causes(self) -> list[str | None]:
+        return [repeat.cause for repeat in self._repeats()]
+
+    def _repeats(self) -> Iterator[Repeat]:
+        """Each run that came to its end and was done again."""
         starts = collections.defaultdict(list)
         for point, began in self._events("start"):
             starts[point].append(began)
         for point, ended in self._events("end"):
-            if starts[point][-1] > ended:
+            if later := [each for each in starts[point] if each > ended]:
                 began = max(each for each in starts[point] if each < ended)
-                hits = [(when, kill) for when, kill in self._hits[point] if began - DOUBT < when < ended + DOUBT]
-                if any(
-                    when < ended and kill.signal == signal.SIGKILL and WRAPPER in kill.targets for when, kill in hits
-                ):
-                    yield UNSEEN
-                else:
-                    yield AS_IT_CAME if any(when > ended - 2 * DOUBT for when, _ in hits) else None
+                yield judged([(when - ended, kill) for when, kill in self._hits[point] if began < when < later[0]])
 
     def _wrong(self) -> set[str]:
         def right(point: str) -> float | str:
@@ -233,6 +253,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     rng, totals, faults = random.Random(options.seed), collections.Counter(), collections.Counter()
+    lags = [0.0]
     rounds = (kill for _ in itertools.count() for kill in rng.sample(KILLS, len(KILLS)))
     to_come = collections.deque(itertools.islice(rounds, options.kills))
     # Loaded once here, each start is a cheap fork. That is safe because this process never runs JAX.
@@ -252,10 +273,12 @@ def main() -> None:
                 totals["kills"] += 1
             job.join()
             totals.update(job.counts())
+            lags += job.lags()
             faults.update(found := job.faults())
             if any(found.values()):
                 print(found, *job.story(), sep="\n", file=sys.stderr)
-    print(json.dumps({**totals, "faults": faults}, indent=2))
+    span = {"before its signal": round(max(lags), 2), "after it": round(-min(lags), 2) + 0}
+    print(json.dumps({**totals, "the most seconds by which a repeated run ended": span, "faults": faults}, indent=2))
     sys.exit(int(faults.total() > 0))
 
 
