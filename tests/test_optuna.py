@@ -138,7 +138,7 @@ def branching(trial):
     return 5
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2))])
 def test_conditions_are_inferred_so_that_no_point_comes_twice(seed, logged):
     study = optuna.create_study(sampler=cheap(seed=seed))
     study.optimize(branching, 12)
@@ -305,6 +305,7 @@ study.optimize(lambda t: (t.suggest_float("x", -1, 1) - 0.3) ** 2 + (t.suggest_f
 """
 
 
+@pytest.mark.slow
 def test_processes_with_one_seed_share_a_study(tmp_path):
     path = str(tmp_path / "study.log")
     storage = optuna.storages.JournalStorage(optuna.storages.journal.JournalFileBackend(path))
@@ -335,6 +336,7 @@ def test_bad_input_is_refused_at_once():
         optuna.create_study(sampler=cheap()).optimize(lambda trial: trial.suggest_categorical("city", range(1001)), 2)
 
 
+@pytest.mark.slow
 def test_it_solves_a_bowl_and_a_new_sampler_goes_on_from_the_trials():
     def objective(trial):
         if trial.number % 2:

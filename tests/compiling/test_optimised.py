@@ -23,6 +23,7 @@ def optimised():
     jax.config.update("jax_disable_most_optimizations", usual)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("optimised", "float64")
 @pytest.mark.parametrize(
     "name, settings, budget",

@@ -127,6 +127,7 @@ def test_functions_of_one_name_never_get_each_others_program(one, other, entries
     assert bool(entries()) == ("callback" not in one)
 
 
+@pytest.mark.slow
 def test_a_users_function_and_a_replaced_move_are_stored_as_what_they_do(entries):
     def best(formula):
         forget()
@@ -241,6 +242,7 @@ def test_an_option_that_xla_has_dropped_is_left_out():
     assert options.known({"xla_no_such_option": 1} | level) == level
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
 @pytest.mark.parametrize("limit, most", [("MOST_SHAPES", 3), ("MOST_LINES", 40)])
 def test_the_least_recently_used_programs_leave_memory(limit, most, monkeypatch):
@@ -263,6 +265,7 @@ def test_the_least_recently_used_programs_leave_memory(limit, most, monkeypatch)
     assert 0 < maps[1] <= maps[0] and traced == [*range(1, 16), 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ["a bound", "a closure"])
 def test_a_run_has_a_gradient_outside_jit(route):
     def best(c):
@@ -302,6 +305,7 @@ print("compile_durationjit(_ask" in str(seen), settings.items() <= jax.config.va
 """
 
 
+@pytest.mark.slow
 def test_a_new_process_starts_from_the_cache_in_silence(entries):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("TF_", "JAX_COMP"))}
 

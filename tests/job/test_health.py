@@ -11,7 +11,7 @@ pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs a shell")
 OUTAGE = 'if [ -e ../../../worked ]; then echo "no licence" >&2; exit 1; fi; touch ../../../worked; echo "$1"'
 
 
-@pytest.mark.parametrize("workers", ["1", "3"])
+@pytest.mark.parametrize("workers", [pytest.param("1", marks=pytest.mark.slow), "3"])
 def test_an_outage_stops_the_job_and_costs_no_budget(workers, job, capsys):
     assert job.write(OUTAGE, "budget = 1").run() == 0
     assert job.write(OUTAGE, "budget = 20").run("--workers", workers) == 2
@@ -31,6 +31,7 @@ def test_failures_before_a_resume_count_toward_the_ten(job):
     assert len(job.lines("out/journal.jsonl")) == 2
 
 
+@pytest.mark.slow
 def test_where_the_points_are_to_blame_the_checks_grow_rarer_and_cost_no_budget(job, capsys):
     assert job.write('[ "$1" = 0.5 ] && echo 1', "budget = 36\nx0 = [0.5]").run() == 0
     assert [i for i, x in enumerate(job.lines("starts")) if x == "0.5"] == [0, 11, 32] and len(job.history()) == 36

@@ -114,10 +114,10 @@ def test_a_job_says_why_it_stopped_early(keys, said, job, capsys):
 
 def test_under_noise_each_repeat_has_its_own_folder_also_when_one_is_taken_over(job, capsys):
     script = "echo \"$1 ${PWD##*/}\" | awk '{ print $1 + sin($2) / 100 }'"
-    assert job.write(script, "budget = 40\nnoise = true").run() == 0
+    assert job.write(script, "budget = 14\nnoise = true", "y = { low = 0, high = 1 }").run() == 0
     before, journal = job.history(), job.out / "journal.jsonl"
     journal.write_text("".join(journal.read_text().splitlines(keepends=True)[:-2]))  # as if killed before these
-    assert job.run() == 0 and len(job.lines("starts")) == 40
+    assert job.run() == 0 and len(job.lines("starts")) == 14
     pd.testing.assert_frame_equal(job.history(), before)
     assert before["x"].duplicated().sum() >= 2 and before["folder"].is_unique
     assert job.best()["fun_sd"] > 0 and " ± " in capsys.readouterr().out
@@ -178,7 +178,7 @@ HELD_UP = """if [ "${PWD##*/}" -gt 2 ]; then
 fi; echo "$1" """
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [pytest.param(signal.SIGINT, marks=pytest.mark.slow), signal.SIGTERM])
 def test_a_signal_ends_the_programs_and_keeps_every_value(number, job, until, is_gone):
     with job.write(HELD_UP, "budget = 6\nworkers = 2\ntimeout = 200").spawn() as process:
         until(lambda: len(job.lines("pids")) == 2)
@@ -201,6 +201,7 @@ def test_programs_outlive_a_kill_and_are_not_run_again(job, until, capsys):
     assert sorted(map(float, job.lines("starts"))) == sorted(job.history()["value"]) and len(job.history()) == 6
 
 
+@pytest.mark.slow
 def test_random_kills_lose_no_value_and_count_none_twice():
     command = [sys.executable, "-m", "experiments.kills", "--kills", "5", "--budget", "16"]
     counts = json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout)
@@ -217,6 +218,7 @@ def test_a_folder_in_format_1_resumes(job):
     assert values[held].tolist() == [*held[:3], 7] and len(values) == 5 and len(job.lines("starts")) == 2
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_the_start_is_one_line(job, until):
     """The algorithm's module stands for any slow import."""
     (job.home / "slow.py").write_text(f"import time\nopen({str(job.home / 'loading')!r}, 'w').close()\ntime.sleep(100)")
@@ -234,6 +236,7 @@ def test_a_job_that_is_stopped_before_its_first_value_writes_empty_tables(job):
     assert job.history().empty and job.best()["params"] is None and not (job.out / "report.html").exists()
 
 
+@pytest.mark.slow
 def test_the_value_recorded_is_the_one_that_format_wrote(job):
     job.write('echo "$1"', "budget = 45", x='low = 1.2345e-5, high = 1e-4, log = true, format = "10.3e"')
     assert job.run() == 0 and job.run() == 0
@@ -327,6 +330,7 @@ def test_a_figure_or_a_page_that_fails_costs_nothing_else(job, figure, monkeypat
     assert all(f"{name} could not be made: ZeroDivisionError" in log for name in ("convergence.png", "report.html"))
 
 
+@pytest.mark.slow
 def test_the_example(tmp_path):
     assert main(["minimize", str(ROOT / "examples/beam/job.toml"), "--out", str(tmp_path)]) == 0
     best = json.loads((tmp_path / "best.json").read_text())

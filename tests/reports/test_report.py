@@ -99,6 +99,7 @@ def test_labels_stay_text():
     assert tables.csv_bytes(table).decode().splitlines()[1] == "'=1+1,-1.5"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_whatever_the_labels(tmp_path):
     labels = ["群 Ж ≤ 😀", "[x] é ð ± µ σ", "*e\u0301", string.punctuation, "-- '' ,, !` ?`", "long " * 40]
@@ -118,6 +119,7 @@ def test_lines_differ_without_colour():
     assert len({(style["linestyle"], style["marker"]) for style in styles}) == 44
 
 
+@pytest.mark.slow
 def test_a_report_writes_every_table_and_figure_whatever_the_labels(tmp_path):
     labels = [r"_$\frac{$ ../x", "群 =1"]
     algorithms = [{"name": "SPSO", "label": labels[0], "omega": [0.2, 0.6]}, {"name": "SPSO", "label": labels[1]}]

@@ -16,6 +16,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import jgpso
+from jgpso.explanation import model, regression
 from jgpso.job import results
 
 from .features import FEATURES, clash, drawn, pairs_in
@@ -32,7 +33,7 @@ CLASHES = [pair for pair in itertools.combinations(FEATURES, 2) if clash(pair)]
 WITH_A_MODEL = [
     ("log", "integer", "condition", "residuals", "failures", "known"),
     ("choice", "outcome_constraint", "maximising", "noise", "failures", "known"),
-    ("step", "levels", "no_names", "equality", "maximising", "several_objectives"),
+    ("step", "levels", "recorded_output", "maximising", "several_objectives"),
 ]
 CASES = [
     *(pytest.param(names, QUICK, id="+".join(names)) for names in DRAWS),
@@ -69,8 +70,9 @@ def test_each_way_gives_the_best_point(names, plan, way, tmp_path):
         (apart := tmp_path / "refused").mkdir()
         assert_refused(way, names, apart, "|".join(FEATURES[name].keyword for name in refused))
     problem, known = made([name for name in names if name not in refused], tmp_path)
-    with without_pictures() if plan is QUICK else contextlib.nullcontext():
-        plan = plan._replace(budget=12) if way == "job" else plan  # each of its points starts two processes
+    with in_haste() if plan is QUICK else contextlib.nullcontext():
+        if way == "job" and plan is QUICK:
+            plan = plan._replace(budget=12)  # each of its points starts two processes
         answer = WAYS[way](problem, plan, tmp_path)
         assert len(problem.calls) == plan.budget
         problem.check(answer.best, problem.calls + known * answer.counts_known)
@@ -99,10 +101,15 @@ def assert_refused(way, names, folder, cause):
 
 
 @contextlib.contextmanager
-def without_pictures():
-    """They take most of the time. A page's figures are still made, but not rendered, and a job's page is left empty."""
+def in_haste():
+    """A page's model is fitted roughly, its figures are made but not rendered, and a job's own page is left empty."""
     stand_ins = {"drawn": lambda _: b"", "write_page": lambda _, out: (out / "report.html").touch()}
-    with mock.patch.object(Figure, "savefig"), mock.patch.multiple(results, **stand_ins):
+    with (
+        mock.patch.object(model, "FORMS", model.FORMS[:1]),
+        mock.patch.object(regression, "_STEPS", 5),
+        mock.patch.object(Figure, "savefig"),
+        mock.patch.multiple(results, **stand_ins),
+    ):
         yield
 
 

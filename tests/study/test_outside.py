@@ -217,6 +217,7 @@ def test_a_problem_with_a_callback_runs_in_float64_and_its_failure_shows_the_cau
     assert failure.endswith("RuntimeError: no licence") and "Traceback" not in failure
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_a_file_names_both_and_they_sweep_resume_and_run_on_dask(tmp_path):
     from distributed import LocalCluster

@@ -20,6 +20,7 @@ import pytest
 
 import jgpso
 from jgpso.cli import main
+from jgpso.reports import figures
 from jgpso.study import file
 from jgpso.study.store import Folder
 
@@ -59,6 +60,12 @@ def _own_environment():
     """The command line sets variables."""
     with mock.patch.dict(os.environ):
         yield
+
+
+@pytest.fixture
+def unrendered(monkeypatch):
+    """Rendering takes most of a report's time, and tests/reports has that."""
+    monkeypatch.setattr(figures, "save", lambda figure, stem: None)
 
 
 @pytest.fixture
@@ -166,7 +173,7 @@ def test_bad_commands_print_one_line(arguments, capsys, tmp_path, monkeypatch):
     assert len(capsys.readouterr().err.splitlines()) == 1
 
 
-def test_the_run_command(tmp_path, capsys, monkeypatch):
+def test_the_run_command(tmp_path, capsys, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     options = "--algorithm spso --algorithm SPSO2011 --problem ackley --dim 2 --budget 100 --repeats 3"
     assert main(["run", *options.split()]) == 0
@@ -175,9 +182,11 @@ def test_the_run_command(tmp_path, capsys, monkeypatch):
     errors = results(out).query("algorithm == 'SPSO'")["error"]
     np.testing.assert_allclose(np.array(row[1:6], float), errors.agg(["min", "median", "mean", "max", "std"]), 6e-3)
     assert (out / "convergence.png").read_bytes().startswith(b"\x89PNG")
+    request.getfixturevalue("unrendered")
     assert main(["report", str(out)]) == 0
 
 
+@pytest.mark.slow
 def test_the_run_command_shows_fronts(tmp_path, capsys):
     options = "--algorithm SPSO --problem zdt1 --dim 2 --budget 200 --repeats 3 --out"
     assert main(["run", *options.split(), str(tmp_path)]) == 0
@@ -246,6 +255,7 @@ def test_two_studies_each_run_their_own_model(tmp_path):
         assert set(results(folder / "out")["best"]) == {floor}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
 def test_after_kills_the_same_command_ends_with_the_same_results(tmp_path):
     path, out = written(tmp_path, STUDY.replace("0.3, 0.5", str(list(range(9)))[1:-1])), tmp_path / "out"
@@ -260,6 +270,7 @@ def test_after_kills_the_same_command_ends_with_the_same_results(tmp_path):
     pd.testing.assert_frame_equal(results(out), results(tmp_path / "unbroken"), check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
 def test_workers_and_dask_give_the_same_results_though_a_worker_is_killed(tmp_path, module):
     from distributed import LocalCluster
@@ -277,7 +288,7 @@ def test_workers_and_dask_give_the_same_results_though_a_worker_is_killed(tmp_pa
         pd.testing.assert_frame_equal(results(tmp_path / other), results(tmp_path / "here"), check_exact=True)
 
 
-def test_a_folder_in_format_1_opens_whole_and_resumes(tmp_path):
+def test_a_folder_in_format_1_opens_whole_and_resumes(tmp_path, unrendered):
     out = Path(shutil.copytree(Path(__file__).parents[1] / "data" / "study-v1", tmp_path / "out"))
     stored = results(out)
     assert len(stored) == 6
@@ -296,7 +307,7 @@ def test_the_experiments_study_files_are_valid(path):
     assert len(list(file.read(path).cells())) > 1
 
 
-def test_a_terminal_that_lacks_a_letter_gets_its_code(tmp_path):
+def test_a_terminal_that_lacks_a_letter_gets_its_code(tmp_path, unrendered):
     study = written(
         tmp_path, 'algorithms = [{ name = "SPSO", label = "φ" }]\nproblems = "ackley"\ndim = 2\nbudget = 100\n'
     )
