@@ -137,11 +137,12 @@ class Job:
         }
 
     def faults(self) -> dict[str, int]:
-        journal, finished = self._journal(), {point for point, _ in self._events("end")}
+        journal = self._journal()
         recorded = {point for point, _ in journal}
         return {
             "off the budget": abs(len(journal) - self._budget),
-            "finished values lost": len(finished - recorded) + self._causes().count(None),
+            "finished points forgotten": len(self._forgotten()),
+            "finished runs done again without a cause": self._causes().count(None),
             "unfinished values recorded": len(self._wrong() - self._fooled),
             "values counted twice": len(journal) - len(recorded),
             "copies of one evaluation at once": len(self._events("twice")),
@@ -151,10 +152,10 @@ class Job:
         return [repeat.lag for repeat in self._repeats() if repeat.cause == AS_IT_CAME]
 
     def story(self) -> Iterator[str]:
-        """What happened to each point that has a wrong value, or that ran again after its end."""
+        """What happened to each point that has a wrong value or none, or that ran again after its end."""
         last_starts = dict(self._events("start"))
         again = {point for point, ended in self._events("end") if last_starts[point] > ended}
-        for point in (self._wrong() - self._fooled) | again:
+        for point in (self._wrong() - self._fooled) | self._forgotten() | again:
             events = [(when, kind) for kind in ("start", "end") for its, when in self._events(kind) if its == point]
             first = min(events, default=(0, ""))[0]
             events += [(when, f"{kill.signal.name} to {'+'.join(kill.targets)}") for when, kill in self._hits[point]]
@@ -221,6 +222,9 @@ class Job:
             if later := [each for each in starts[point] if each > ended]:
                 began = max(each for each in starts[point] if each < ended)
                 yield judged([(when - ended, kill) for when, kill in self._hits[point] if began < when < later[0]])
+
+    def _forgotten(self) -> set[str]:
+        return {point for point, _ in self._events("end")} - {point for point, _ in self._journal()}
 
     def _wrong(self) -> set[str]:
         def right(point: str) -> float | str:

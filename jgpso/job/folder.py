@@ -162,9 +162,12 @@ class Folder:
         return Expected(tuple(mark["names"]), mark["residuals"]) if set(mark) == set(Expected._fields) else None
 
     def _fill(self, variables: dict[str, Any], files: Iterable[File]) -> None:
-        if self.path.exists():
-            shutil.rmtree(self.path)
         make_folder(self.path)
+        for entry in list(self.path.iterdir()):
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.rmtree(entry)
+            elif entry.name != _START:  # without it, a kill now would make the job forget this point
+                entry.unlink()
         start = {"variables": variables, "host": socket.gethostname(), "inode": self.path.stat().st_ino}
         with atomic(self.path / _START) as file:
             file.write(json.dumps(start).encode() + b"\n")

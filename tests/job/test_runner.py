@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import pandas as pd
 import pytest
@@ -130,7 +131,9 @@ def test_other_ranges_are_refused_and_known_keeps_what_was_paid_for(job, capsys)
     assert job.run() == 2 and "other bounds" in capsys.readouterr().err and len(job.lines("starts")) == 8
     path.write_text(f'known = "out/journal.jsonl"\n{path.read_text()}')
     assert main([*job.arguments[:3], str(job.home / "wider")]) == 0
-    assert json.loads((job.home / "wider/best.json").read_text()) == first | {"folder": None}
+    second = json.loads((job.home / "wider/best.json").read_text())
+    assert second == first | {"folder": None, "message": second["message"]}
+    assert "The best point is a known one" in second["message"]
 
 
 @pytest.mark.parametrize(
@@ -189,6 +192,7 @@ def test_a_signal_ends_the_programs_and_keeps_every_value(number, job, until, is
     assert len(job.lines("starts")) == 8
 
 
+@pytest.mark.slow
 def test_programs_outlive_a_kill_and_are_not_run_again(job, until, capsys):
     with job.write(HELD_UP, "budget = 6\nworkers = 2\ntimeout = 200").spawn() as process:
         until(lambda: len(job.lines("pids")) == 2)
@@ -206,7 +210,20 @@ def test_random_kills_lose_no_value_and_count_none_twice():
     command = [sys.executable, "-m", "experiments.kills", "--kills", "5", "--budget", "16"]
     counts = json.loads(subprocess.run(command, cwd=ROOT, stdout=subprocess.PIPE, check=True).stdout)
     assert counts["kills"] == 5 and counts["evaluations"] == 16 * counts["jobs"]
-    assert list(counts["faults"].values()) == [0] * 5, counts
+    assert list(counts["faults"].values()) == [0] * 6, counts
+
+
+def test_a_kill_while_a_folder_is_emptied_for_another_run_does_not_lose_its_point(job):
+    """The fourth point of that folder was cut short, and this seed would not propose it."""
+    shutil.copytree(ROOT / "tests/data/job-status-v1", job.out)
+    (cut_short := job.out / "evaluations/0004").joinpath("scratch").mkdir()
+    point = json.loads((cut_short / "variables.json").read_text())["x"]
+    job.write("echo 7", "budget = 4\nseed = 99")
+    with mock.patch("jgpso.job.folder.atomic", side_effect=KeyboardInterrupt):
+        assert job.run() == 130
+    assert job.run() == 0
+    assert job.lines("starts") == [str(point)]
+    assert not (cut_short / "scratch").exists()
 
 
 def test_a_folder_in_format_1_resumes(job):
