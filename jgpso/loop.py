@@ -262,7 +262,7 @@ def _step(
 
 def _evaluated(problem: Problem, key: PRNGKeyArray, points: Points, allowed: int = MAX_BUDGET) -> Batch:
     """Points past the allowed number never reach f, and count as failed."""
-    points = problem.kind.rounded(points)
+    points = problem.kind.domain.project(points)
     xs = problem.from_unit(points)
     keys = jax.random.split(jax.random.fold_in(key, _NOISE), len(xs))[:allowed] if problem.kind.noisy else None
     values = protocol.usable(jax.vmap(problem.row)(xs[:allowed], keys), problem.kind)

@@ -11,13 +11,13 @@ import tinygp
 from scipy import optimize
 
 import jgpso
-from jgpso.gp.fit import fit, zero_mean
-from jgpso.gp.kernel import hyperparameters
-from jgpso.gp.likelihood import Evidence
-from jgpso.gp.padding import Data
-from jgpso.gp.posterior import condition
-from jgpso.surrogates.gp import GP, Model
-from jgpso.surrogates.training import training_data
+from jgpso.models.gp.fit import fit, zero_mean
+from jgpso.models.gp.kernel import hyperparameters
+from jgpso.models.gp.likelihood import Evidence
+from jgpso.support.padding import Data
+from jgpso.models.gp.posterior import condition
+from jgpso.models.gp.surrogate import GP, Model
+from jgpso.models.targets import training_data
 
 _PARTICLES = 50
 

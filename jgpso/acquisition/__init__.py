@@ -1,1 +1,1 @@
-"""Where to evaluate next: the named acquisitions, their formulas, and the inner searches that minimise them."""
+"""Where to evaluate next: scores from a `Posterior`, and the inner searches that minimise them."""

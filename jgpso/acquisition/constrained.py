@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jgpso.gp.likelihood import cholesky
+from jgpso.support.linalg import cholesky
 from jgpso.support.trees import select
 
 _PRICE = 1e3  # of the largest violation, in units of the objective

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgpso.acquisition.constrained import minimise_subject_to
-from jgpso.gp.likelihood import cholesky
+from jgpso.support.linalg import cholesky
 from jgpso.support.trees import select
 
 _LIGHTER, _HEAVIER = 1 / 5, 4  # the factors on the damping after a success and after a failure

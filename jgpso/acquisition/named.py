@@ -2,65 +2,52 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgpso.acquisition.scores import log_expected_improvement
+from jgpso.models.posterior import Posterior, blank
+from jgpso.problems.kind import Kind
 from jgpso.support import checks, fields
 from jgpso.swarm.particles import Point
 
 KAPPA = 1.6  # the paper's, for algorithms without a `kappa` of their own
 
 
-class Model(Protocol):
-    """All that an acquisition may ask of a model. Values are standardised."""
-
-    @property
-    def best(self) -> Array:
-        """The lowest value that it was fitted on."""
-
-    def mean(self, x: Point, /) -> Array: ...
-
-    def deviation(self, x: Point, /) -> Array: ...
-
-    def sample(self, x: Point, /) -> Array:
-        """One draw of the function from the posterior. It stays the same within a step."""
+AcquisitionFunction = Callable[[Posterior, Point], Array]
 
 
-Acquisition = Callable[[Model, Point], Array]
-
-
-def mean(model: Model, x: Point) -> Array:
+def mean(model: Posterior, x: Point) -> Array:
     """m(x)"""
     return model.mean(x)
 
 
-def bound(model: Model, x: Point, kappa: float = KAPPA) -> Array:
+def bound(model: Posterior, x: Point, kappa: float = KAPPA) -> Array:
     """The lower confidence bound, m(x) - κ σ(x)."""
     return model.mean(x) - kappa * model.deviation(x)
 
 
-def improvement(model: Model, x: Point) -> Array:
+def improvement(model: Posterior, x: Point) -> Array:
     """-ln EI(x). Unlike the expected improvement itself, it has a slope however small that is."""
     return -log_expected_improvement(model.mean(x), model.deviation(x), model.best)
 
 
-def deviation(model: Model, x: Point) -> Array:
+def deviation(model: Posterior, x: Point) -> Array:
     """-σ(x)"""
     return -model.deviation(x)
 
 
-def thompson(model: Model, x: Point) -> Array:
+def thompson(model: Posterior, x: Point) -> Array:
     """A draw of the function from the posterior."""
     return model.sample(x)
 
 
-NAMED: dict[str, Acquisition] = {f.__name__: f for f in (mean, bound, improvement, deviation, thompson)}
+NAMED: dict[str, AcquisitionFunction] = {f.__name__: f for f in (mean, bound, improvement, deviation, thompson)}
 
 
-def acquisition(given: str | Acquisition, kappa: float = KAPPA) -> Acquisition:
+def acquisition(given: str | AcquisitionFunction, kappa: float = KAPPA) -> AcquisitionFunction:
     """The function `(model, x) -> score` of a `given` name: "mean", "bound", "improvement", "deviation" or "thompson".
 
     Lower is better. `kappa` is the number of deviations in "bound". A function is returned as it is.
@@ -76,24 +63,11 @@ def field(default: str | None, *others: str, **options: Any) -> Any:
     return fields.function(default, [*NAMED, *others], **options)
 
 
-class _StandIn(NamedTuple):
-    best: Array
-    mean: Callable[[Point], Array]
-    deviation: Callable[[Point], Array]
-    sample: Callable[[Point], Array]
-
-
-def check(given: Any, dim: int) -> None:
+def check(given: Any, kind: Kind, dim: int) -> None:
     """Refuse a function that could not serve. It is traced, and nothing is computed."""
     if callable(given):
-        expected = "a JAX function (model, x) that returns one number; model has mean(x), deviation(x), sample(x), best"
-        fields.check_function("acquisition", given, expected, jnp.floating, lambda: _arguments(dim))
-
-
-def _arguments(dim: int) -> tuple[_StandIn, Point]:
-    def predicted(x: Point) -> Array:
-        if jnp.shape(x) != (dim,):
-            raise ValueError(f"a model takes one point, of shape {(dim,)}; got {jnp.shape(x)}")
-        return jnp.sum(x)
-
-    return _StandIn(jnp.zeros(()), predicted, predicted, predicted), jnp.zeros(dim)
+        expected = (
+            "a JAX function (model, x) that returns one number; model has mean(x), deviation(x), sample(x), best, "
+            "objectives(x), constraints(x), front, predict(x)"
+        )
+        fields.check_function("acquisition", given, expected, jnp.floating, lambda: (blank(kind, dim), jnp.zeros(dim)))

@@ -8,25 +8,15 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.gp.likelihood import cholesky
-from jgpso.gp.padding import batch_max
+from jgpso.models.base import Ellipsoid
 from jgpso.support import draw
+from jgpso.support.linalg import cholesky
+from jgpso.support.padding import batch_max
 from jgpso.support.trees import select
 
 _TRIES, _WIDEST, _NARROWEST = 24, 0.3, 1e-6
+_MOST_FOR_BFGS = 100  # variables
 _FIRST_STEP = 0.15  # of the way to an ellipsoid's wall
-
-
-class Ellipsoid(NamedTuple):
-    """The points x with ‖(x - centre) @ into‖ ≤ 1. `back` is the inverse of `into`."""
-
-    centre: Array
-    into: Array
-    back: Array
-
-    def holds(self, x: Array) -> Array:
-        z = (x - self.centre) @ self.into
-        return z @ z <= 1
 
 
 class _Iterate(NamedTuple):
@@ -109,6 +99,26 @@ def _bfgs(h: Array, s: Array, y: Array) -> Array:
     return h + ((1 + y @ hy / sy) * jnp.outer(s, s) - jnp.outer(hy, s) - jnp.outer(s, hy)) / sy
 
 
+def _spectral_descent(
+    function: Callable[[Array], Array], start: Array, lower: ArrayLike, upper: ArrayLike, calls: int
+) -> Array:
+    """Projected gradient steps of Barzilai and Borwein's length. They need no matrix, and never end above the start."""
+
+    def iterate(call: Array, carry: tuple[_Iterate, Array]) -> tuple[_Iterate, Array]:
+        old, rate = carry
+        x = jnp.clip(old.x - rate * old.gradient, lower, upper)
+        new = _Iterate(x, *jax.value_and_grad(function)(x))
+        s, y = x - old.x, new.gradient - old.gradient
+        accepted, first = (new.value < old.value) & jnp.isfinite(new.gradient).all(), 0.1 / jnp.linalg.norm(y)
+        rate = jnp.where(
+            call == 0, first, jnp.where(accepted, jnp.where(s @ y > 0, s @ s / (s @ y), 3 * rate), rate / 4)
+        )
+        return select(accepted, new, old), jnp.nan_to_num(rate, posinf=0)
+
+    unknown = _Iterate(start, jnp.array(jnp.inf, float), jnp.zeros_like(start))
+    return jax.lax.fori_loop(0, calls, iterate, (unknown, jnp.zeros(())))[0].x
+
+
 def probe(
     function: Callable[[Array], Array],
     start: Array,
@@ -153,8 +163,9 @@ def minimiser(
 ) -> Array:
     """A local minimiser of `function` between `lower` and `upper`, from `start`. It passes no gradients on.
 
-    A `differentiable` function gets up to `calls` steps of projected BFGS, and any other as many rounds of random steps
-    from `key`. The search stays `within` an ellipsoid, and takes its steps in that shape.
+    A `differentiable` function gets up to `calls` steps of projected BFGS, or past 100 variables of its gradient. Any
+    other gets as many rounds of random steps from `key`. The search stays `within` an ellipsoid, and takes its steps in
+    that shape.
 
     The keywords in `descent` go to BFGS, such as the `tolerance` at which it stops.
     """
@@ -167,5 +178,7 @@ def minimiser(
         if key is None:
             raise TypeError("key is needed to search a function that is not differentiable; got None")
         return jax.lax.stop_gradient(probe(walled, start, jax.random.fold_in(key, 1), calls, lower, upper, spans)[0])
+    if len(start) > _MOST_FOR_BFGS:
+        return jax.lax.stop_gradient(_spectral_descent(walled, start, lower, upper, calls))
     shape = {} if spans is None else {"shape": _FIRST_STEP**2 * spans.T @ spans}
     return jax.lax.stop_gradient(minimise(walled, start, lower, upper, calls, **shape | descent)[0])

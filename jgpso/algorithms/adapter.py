@@ -23,7 +23,7 @@ class Adapted(Wrapper):
     kind: Kind = settings.kind()
 
     def design(self, key: PRNGKeyArray, dim: int) -> Points:
-        return self.kind.rounded(self.base.design(key, dim))
+        return self.kind.domain.project(self.base.design(key, dim))
 
     def start(self, key: PRNGKeyArray, points: Points, values: Outputs) -> AdaptedSearch:
         ranking, ranks = self._ranked(unsettled(self.kind.constraints), values)
@@ -31,7 +31,7 @@ class Adapted(Wrapper):
 
     def ask(self, search: AdaptedSearch, key: PRNGKeyArray) -> tuple[AdaptedSearch, Points]:
         base, points = self.base.ask(search.base, key)
-        return search._replace(base=base), self.kind.rounded(points)
+        return search._replace(base=base), self.kind.domain.project(points)
 
     def tell(self, search: AdaptedSearch, points: Points, values: Outputs) -> AdaptedSearch:
         ranking, ranks = self._ranked(search.ranking, values)

@@ -6,6 +6,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.models.posterior import Posterior
 from jgpso.problems.kind import Kind
 from jgpso.support import checks
 from jgpso.support.fields import Configurable
@@ -24,6 +25,10 @@ class Belief(NamedTuple):
     acquisition: Callable[[Point], Array]  # lower is better
     proposal: Point  # the minimiser that the inner search found
     particles: Points
+
+    @classmethod
+    def of(cls, model: Posterior, acquisition: Callable[[Point], Array], proposal: Point, particles: Points) -> Self:
+        return cls(lambda x: model.predict(x)[0], lambda x: model.predict(x)[1], acquisition, proposal, particles)
 
 
 class Algorithm(Configurable):

@@ -13,10 +13,10 @@ from jgpso.algorithms.adapter import Adapted
 from jgpso.algorithms.base import Algorithm, Belief
 from jgpso.algorithms.paper.plain import Swarm
 from jgpso.algorithms.wrapper import Wrapper
-from jgpso.gp.padding import Data
 from jgpso.problems import archive, weighting
 from jgpso.problems.kind import Kind, Outputs
 from jgpso.problems.ranking import Ranking, ranks, unsettled
+from jgpso.support.padding import Data
 from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points
 
@@ -132,7 +132,9 @@ class Weighted(Islands):
     def start(self, key: PRNGKeyArray, points: Points, values: Outputs) -> WeightedSearch:
         """The swarms and their weightings only hold a place: the first `ask` starts them afresh."""
         capacity, single = max(_ARCHIVE, len(points)), self._single(values[:, self.kind.objectives - 1 :])
-        held = archive.joined(archive.empty(self.kind, capacity, points.shape[1]), points, values).head(capacity)
+        held = archive.joined(archive.empty(capacity, points.shape[1], self.kind.outputs), points, values).head(
+            capacity
+        )
         swarms = jax.vmap(self.base.start)(self._keys(key), self._shared(points), self._shared(single))
         return WeightedSearch(swarms, weighting.even(self.swarms, self.kind.objectives), held, jnp.zeros((), jnp.int32))
 

@@ -9,15 +9,16 @@ from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
 from jgpso.acquisition import named, search
+from jgpso.acquisition.fitted import Fitted, fitted, unfitted
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import Algorithm
-from jgpso.gp.fit import OPTIMISERS
-from jgpso.gp.padding import Data
+from jgpso.models.base import Surrogate
+from jgpso.models.gp.fit import OPTIMISERS
+from jgpso.models.gp.surrogate import DEFAULTS, GP
+from jgpso.models.table import check_shapes
+from jgpso.problems.kind import Kind
 from jgpso.support import fields
-from jgpso.surrogates.base import Surrogate
-from jgpso.surrogates.fitted import Fitted, fitted
-from jgpso.surrogates.gp import DEFAULTS, GP
-from jgpso.surrogates.table import check_shapes
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point
 
 _OF_THE_GP = {name: name for name in ("kernel", "fit_steps", "restarts", "fit_every")} | {"fit": "optimiser"}
@@ -44,7 +45,7 @@ class Modelled(Algorithm):
 
     @property
     def has_gp(self) -> bool:
-        return any(map(_is_gp, jax.tree.leaves(self.surrogate, _is_gp)))
+        return bool(GP.found_in(self.surrogate))
 
     @property
     @abc.abstractmethod
@@ -54,16 +55,15 @@ class Modelled(Algorithm):
     def sized(self, dim: int, budget: int | None) -> Self:
         sized = super().sized(dim, budget)
         check_shapes(sized._completed(), sized.capacity, dim)
-        named.check(settings.values(sized).get("acquisition"), dim)
+        named.check(settings.values(sized).get("acquisition"), Kind(), dim)
         return sized
 
     def first_model(self, key: PRNGKeyArray, dim: int) -> Any:
-        surrogate = self._completed()
-        return surrogate.carried(surrogate.init(jax.random.fold_in(key, 1), self.capacity, dim))
+        return unfitted(self._completed(), jax.random.fold_in(key, 1), self.capacity, dim)
 
     def refit(self, carried: Any, data: Data, key: PRNGKeyArray) -> tuple[Any, Fitted]:
-        """What to hand to the next fit, and the model of these standardised data."""
-        found = fitted(self._completed(), carried, data, key)
+        """What to hand to the next fit, and the model of these evaluations."""
+        found = fitted(self._completed(), carried, key, data)
         return found.carried, found
 
     def minimiser(
@@ -73,9 +73,4 @@ class Modelled(Algorithm):
         return search.minimiser(function, start, key, calls, differentiable=self.surrogate.differentiable, **descent)
 
     def _completed(self) -> Surrogate:
-        own = {theirs: getattr(self, ours) for ours, theirs in _OF_THE_GP.items()}
-        return jax.tree.map(lambda p: p.with_defaults(**own) if _is_gp(p) else p, self.surrogate, is_leaf=_is_gp)
-
-
-def _is_gp(part: Any) -> bool:
-    return isinstance(part, GP)
+        return GP.completed_in(self.surrogate, **{theirs: getattr(self, ours) for ours, theirs in _OF_THE_GP.items()})

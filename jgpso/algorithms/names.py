@@ -33,7 +33,10 @@ _TABLE: dict[str, tuple[str, dict[str, Any]]] = {
     "adaptive": ("algorithms.adaptive.algorithm:Adaptive", {}),
     "islands": ("algorithms.islands:Islands", {}),
     "random": ("algorithms.random:Random", {}),
-    "TuRBO": ("turbo:TuRBO", {}),
+    "TuRBO": ("methods.turbo:TuRBO", {}),
+    "LogEI": ("methods.log_ei:LogEI", {}),
+    "SCBO": ("methods.scbo:SCBO", {}),
+    "ParEGO": ("methods.parego:ParEGO", {}),
 }
 
 

@@ -6,9 +6,9 @@ import equinox as eqx
 
 from jgpso.acquisition.named import field as acquisition
 from jgpso.algorithms.names import resolve
+from jgpso.models.table import field as surrogate
 from jgpso.problems.kind import Kind
 from jgpso.support.fields import choice, function, kernel, names, number, optimiser, setting, size, switch, values
-from jgpso.surrogates.table import field as surrogate
 
 __all__ = [
     "acquisition",
@@ -32,5 +32,5 @@ def algorithm(default: Any) -> Any:
 
 
 def kind() -> Any:
-    """The problem's kind, which `for_kind` fills in. It is no setting of the user's."""
+    """A field for the problem's `Kind`, which the algorithm's `for_kind` fills in. It is no setting of the user's."""
     return eqx.field(default_factory=Kind, repr=False, metadata={"internal": True})

@@ -14,7 +14,7 @@ __all__ = ["DEFAULT", "algorithm", "algorithm_names", "resolve", "suited"]
 def suited(given: Any, kind: Kind, dim: int, budget: int | None) -> Algorithm:
     """The algorithm, or a wrapper around it, that takes this kind of problem, with every size settled."""
     chosen = resolve(given)
-    if kind.plain and kind.grids:
+    if kind.plain and kind.domain.is_discrete:
         chosen = chosen.for_kind(kind) or chosen  # any other hears of rounded points as ones that were moved
     elif not kind.plain:
         able = chosen.for_kind(kind)

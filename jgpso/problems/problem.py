@@ -1,6 +1,7 @@
 """A traceable function on a box."""
 
 import contextlib
+import dataclasses
 from collections.abc import Callable
 from typing import Any
 
@@ -12,6 +13,7 @@ from jax.typing import ArrayLike
 from jaxtyping import Array, Float, PRNGKeyArray
 
 from jgpso.problems import bounds, layout
+from jgpso.problems.domain import Domain
 from jgpso.problems.kind import Kind
 from jgpso.support import checks, draw
 from jgpso.support.limits import MAX_CONSTRAINTS, MAX_OBJECTIVES
@@ -58,7 +60,8 @@ class Problem(eqx.Module):
     _box: Any
     optimum: Any
     truth: Function | None = None
-    kind: Kind = eqx.field(default=Kind(), static=True)
+    _outputs: Kind = eqx.field(default=Kind(), static=True)
+    _choices: tuple[int, ...] = eqx.field(default=(), static=True)
     _layout: layout.Layout = None
 
     def __init__(
@@ -77,24 +80,33 @@ class Problem(eqx.Module):
     ) -> None:
         self.f = as_pytree("f", f)
         self._layout, box = bounds.checked_box(lower, upper)
-        self.kind = Kind(
+        self._outputs = Kind(
             checks.whole("objectives", objectives, 1, MAX_OBJECTIVES),
             checks.whole("outcome_constraints", outcome_constraints, 0, MAX_CONSTRAINTS),
             checks.flag("noisy", noisy),
-            bounds.checked_choices(choices, self._layout, box.shape[-1]),
             residuals=checks.whole("residuals", residuals, 0),
         )
+        labels = tuple(bounds.checked_choices(choices, self._layout, box.shape[-1]))
+        self._choices = labels if any(labels) else ()
         if residuals and (self.kind.outputs > 1 or noisy):
             given = f"objectives={objectives}, outcome_constraints={outcome_constraints}, noisy={noisy}"
             raise ValueError(f"residuals={residuals} is for one exact objective without constraints; got {given}")
         if truth is not None and not noisy:
             raise ValueError(f"truth is for a problem with noisy=True; got {truth!r} for an exact one")
         self.truth = None if truth is None else as_pytree("truth", truth)
-        self._box = bounds.with_labels(box, self.kind.choices, self._layout)
+        self._box = bounds.with_labels(box, self._choices, self._layout)
         self.optimum = None if optimum is None else _checked_optimum(optimum, self.kind.objectives)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_layout": None} | state)  # an older pickle has none
+        """An older pickle may lack the layout, and has the labels in its kind."""
+        if (kind := state.pop("kind", None)) is not None:
+            state |= {"_outputs": kind.without_numbers(), "_choices": kind.choices}
+        vars(self).update({"_layout": None, "_outputs": Kind(), "_choices": ()} | state)
+
+    @property
+    def kind(self) -> Kind:
+        """Its outputs, its noise and its labels."""
+        return dataclasses.replace(self._outputs, domain=Domain.of(self._choices)) if self._choices else self._outputs
 
     @property
     def lower(self) -> Float[Array, "D"]:
@@ -171,7 +183,7 @@ class Problem(eqx.Module):
             outcome_constraints=kind.constraints,
             noisy=True,
             truth=self,
-            choices=kind.choices or None,
+            choices=self._choices or None,
         )
 
     def from_unit(self, u: Float[Array, "*n D"]) -> Float[Array, "*n D"]:
@@ -179,16 +191,16 @@ class Problem(eqx.Module):
         lower, upper = (jnp.broadcast_to(bound, u.shape) for bound in (self.lower, self.upper))
         # The width itself may overflow, so it is never formed.
         x = (1 - u) * lower + u * upper
-        if self.kind.choices:
-            x = jnp.where(np.broadcast_to(self.kind.choices, u.shape) > 0, jnp.floor(u * (upper + 1)), x)
+        if self._choices:
+            x = jnp.where(np.broadcast_to(self._choices, u.shape) > 0, jnp.floor(u * (upper + 1)), x)
         return clip(x, lower, upper)
 
     def to_unit(self, x: Float[Array, "D"]) -> Float[Array, "D"]:
         """The point of the unit cube, where an algorithm works, that stands for this point of the box."""
         half_width = self.upper / 2 - self.lower / 2
         u = (x / 2 - self.lower / 2) / jnp.where(half_width > 0, half_width, 1)
-        if self.kind.choices:
-            u = jnp.where(np.array(self.kind.choices) > 0, (jnp.round(x) + 0.5) / (self.upper + 1), u)
+        if self._choices:
+            u = jnp.where(np.array(self._choices) > 0, (jnp.round(x) + 0.5) / (self.upper + 1), u)
         return u
 
     def check_precision(self) -> None:

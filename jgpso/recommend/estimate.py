@@ -9,13 +9,13 @@ from jaxtyping import Array, Float
 
 from jgpso.algorithms.adaptive.configured import Configured
 from jgpso.algorithms.wrapper import Wrapper
-from jgpso.gp.padding import Data
+from jgpso.models.local.gp import LocalGP
+from jgpso.models.local.model import ModelState, View
+from jgpso.models.posterior import Posterior
 from jgpso.problems.kind import Kind
 from jgpso.problems.ranking import first_in_rank
+from jgpso.support.padding import Data
 from jgpso.support.trees import as_arrays, select
-from jgpso.surrogates.local.gp import GPRegression, LocalGP
-from jgpso.surrogates.local.model import ModelState, View
-from jgpso.surrogates.local.posterior import LocalPosterior
 
 _MEMORY, _FIT_STEPS, _COLD_TURNS = 256, 4, 3
 _OF_THE_RUN = "kernel", "quadratic", "separable", "warp"
@@ -47,10 +47,9 @@ class State(NamedTuple):
 
 def gp_of(algorithm: Any) -> LocalGP:
     """With the kernel and the warp of the run's local GP, if it has one. A global kernel is in other coordinates."""
-    surrogate = getattr(algorithm, "surrogate", None)
-    if not isinstance(surrogate, LocalGP):
+    if not (found := LocalGP.found_in(getattr(algorithm, "surrogate", None))):
         return gp_of(algorithm.base) if isinstance(algorithm, Wrapper) else LocalGP()
-    of_the_run = LocalGP(**{name: getattr(surrogate, name) for name in _OF_THE_RUN})
+    of_the_run = LocalGP(**{name: getattr(found[0], name) for name in _OF_THE_RUN})
     if isinstance(algorithm, Configured):
         of_the_run = of_the_run.with_defaults(**{name: getattr(algorithm, name) for name in _OF_THE_RUN})
     return as_arrays(of_the_run)
@@ -78,12 +77,12 @@ def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Esti
     def turn(number: Array, carry: tuple[Estimate, Array, ModelState]) -> tuple[Estimate, Array, ModelState]:
         last, last_misses, fitted = carry
         view = View(archive.points[last.recommended(kind)], jnp.array(True), (number % 2 == 0) | several)
-        fitted, posterior = model.update(fitted, jax.random.key(0), data, view)
+        fitted, near, posterior = model.update(fitted, jax.random.key(0), data, view)
         found, misses = jax.tree.map(
-            lambda part: jnp.full_like(seen, jnp.inf).at[kept[posterior.near.rows]].set(part),
-            _judged(posterior, jnp.where(is_objective, *_MARGINS)),
+            lambda part: jnp.full_like(seen, jnp.inf).at[kept[near.rows]].set(part),
+            _judged(posterior, near.data, jnp.where(is_objective, *_MARGINS)),
         )
-        found = select(posterior.near.data.count >= 3, found._replace(cautious=found.cautious + prices), as_seen)
+        found = select(near.data.count >= 3, found._replace(cautious=found.cautious + prices), as_seen)
         shared = jnp.isfinite(misses) & jnp.isfinite(last_misses)
         is_better = view.wide | (jnp.sum(misses - _CLEARLY * last_misses, axis=0, where=shared) < 0)
         return jax.tree.map(lambda new, old: jnp.where(is_better[None], new, old), found, last), misses, fitted
@@ -93,13 +92,11 @@ def estimate(kind: Kind, archive: Data, state: State, gp: LocalGP) -> tuple[Esti
     return found, State(fitted, jnp.isfinite(seen[:, 0]).sum() >= 3)
 
 
-def _judged(posterior: LocalPosterior, margins: Array) -> tuple[Estimate, Array]:
+def _judged(posterior: Posterior, data: Data, margins: Array) -> tuple[Estimate, Array]:
     """For the view's own rows: the estimate, and how far each value lies from its prediction by the others."""
-    gp, data = posterior.regression, posterior.near.data
-    assert isinstance(gp, GPRegression)
-    m, sigma = gp.smoothed(), jax.vmap(posterior.predict)(data.points)[1]
+    m, sigma = jax.vmap(posterior.outputs)(data.points)
     means, above, below, cautious = (posterior.values(m + k * sigma) for k in (0, 1, -1, margins))
-    left_out = posterior.values(posterior.targets - gp.evidence.weights / gp.evidence.precisions[:, None])
+    left_out = posterior.values(posterior.targets - posterior.loo_residuals())
     misses = jnp.where(data.mask[:, None], jnp.abs(left_out / 2 - data.values / 2), jnp.inf)
     return Estimate(means, jnp.where(jnp.isfinite(means), above / 2 - below / 2, jnp.inf), cautious), misses
 

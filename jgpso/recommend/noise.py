@@ -8,14 +8,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from jgpso.algorithms import protocol
-from jgpso.gp.padding import Data
+from jgpso.models.local.gp import LocalGP
 from jgpso.problems import Problem, archive
 from jgpso.problems.front import empty_front
 from jgpso.recommend.best import BestFeasible, Runs, State
 from jgpso.recommend.estimate import Estimate, estimate, first_state
 from jgpso.recommend.fronts import Fronts, FrontState, padded
 from jgpso.recommend.recorder import Advance, Batch, Kept
-from jgpso.surrogates.local.gp import LocalGP
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Points, Values
 
 _ARCHIVE = 256
@@ -74,7 +74,8 @@ class JudgedFronts(Fronts):
 
 def _first_ledger(problem: Problem, budget: int, gp: LocalGP) -> Ledger:
     return Ledger(
-        archive.empty(problem.kind, min(budget, _ARCHIVE), problem.dim), first_state(problem.kind, problem.dim, gp)
+        archive.empty(min(budget, _ARCHIVE), problem.dim, problem.kind.outputs),
+        first_state(problem.kind, problem.dim, gp),
     )
 
 

@@ -89,6 +89,11 @@ def size(default: int | None, low: int = 1, high: float = math.inf) -> Any:
     return setting(default, lambda name, value: checks.whole(name, value, low, high), static=True)
 
 
+def internal(**options: Any) -> Any:
+    """A field that the library fills in. It is no setting of the user's."""
+    return eqx.field(metadata={"internal": True}, kw_only=True, repr=False, **options)
+
+
 def choice(default: str, *others: str) -> Any:
     return setting(default, lambda name, value: checks.one_of(name, value, (default, *others)), static=True)
 
@@ -118,16 +123,19 @@ class Name(str):
     """A name in a field that may also hold a pytree. It has no leaves, so it passes through `jit` and `vmap`."""
 
 
-def function(default: str | None, names: Iterable[str] = (), keyword: str | None = None) -> Any:
-    """One of the names, or a function. The numbers of a function that is a pytree may be traced."""
+def function(default: str | None, names: Iterable[str] = (), keyword: str | None = None, or_instance: Any = ()) -> Any:
+    """One of the names, a function, or an instance of a class. The numbers of a function that is a pytree may be traced."""
 
     def check(name: str, value: Any) -> Any:
-        if value is None and default is None:
-            return None
+        if (value is None and default is None) or isinstance(value, or_instance):
+            return value
         if callable(value) and not isinstance(value, type):
             return Partial(value) if jax.tree_util.all_leaves([value]) else value
         if not (isinstance(value, str) and names):
-            raise TypeError(f"{name} must be {' or '.join([*map(repr, names), 'a function'])}; got {value!r}")
+            instance = [f"an instance of parts.{or_instance.__name__}"] if or_instance else []
+            raise TypeError(
+                f"{name} must be {' or '.join([*map(repr, names), 'a function', *instance])}; got {value!r}"
+            )
         return Name(checks.one_of(name, value, names))
 
     return eqx.field(default=default, kw_only=default is None, metadata={"check": check, "keyword": keyword})
@@ -162,6 +170,8 @@ def changed(configurable: Any, among: Iterable[str]) -> list[str]:
     """Those of these settings that are not at their defaults. A kernel's numbers may be traced, and do not count."""
 
     def differs(field: dataclasses.Field, given: Any) -> bool:
+        if field.default is None:
+            return given is not None
         if callable(field.default_factory):
             return jax.tree.structure(given) != jax.tree.structure(field.default_factory())  # type: ignore[operator]
         return not isinstance(given, jax.core.Tracer) and bool(given != field.default)

@@ -18,6 +18,11 @@ def is_numeric(leaf: object) -> bool:
     return eqx.is_array(leaf) or isinstance(leaf, int | float)
 
 
+def strongly_typed(tree: T) -> T:
+    """A state's numbers as arrays of a fixed dtype. Weak types would make its second step compile again."""
+    return jax.tree.map(lambda leaf: jnp.asarray(leaf, jnp.result_type(leaf)), tree)
+
+
 def as_arrays(tree: T) -> T:
     """Floats as arrays of JAX's current dtype, so that compiled code depends on neither their value nor their type."""
 

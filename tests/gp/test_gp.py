@@ -10,13 +10,13 @@ from scipy import optimize, stats
 from tinygp import kernels, transforms
 
 from jgpso.acquisition.search import minimise, probe
-from jgpso.gp import memory, padding
-from jgpso.gp.fit import fit, judge, zero_mean
-from jgpso.gp.kernel import first_theta, hyperparameters, paper_kernel
-from jgpso.gp.likelihood import evidence, whiten
-from jgpso.gp.padding import Data
-from jgpso.gp.posterior import condition
-from jgpso.gp.targets import modellable, standardised
+from jgpso.problems import archive as memory, padding
+from jgpso.models.gp.fit import fit, judge, zero_mean
+from jgpso.models.gp.kernel import first_theta, hyperparameters, paper_kernel
+from jgpso.models.gp.likelihood import evidence, whiten
+from jgpso.support.padding import Data
+from jgpso.models.gp.posterior import condition
+from jgpso.models.targets import modellable, standardised
 
 pytestmark = pytest.mark.usefixtures("float64")
 RNG = np.random.default_rng(0)

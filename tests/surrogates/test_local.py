@@ -8,16 +8,16 @@ import tinygp
 from scipy import linalg, stats
 
 import jgpso
-from jgpso.gp.padding import Data
+from jgpso.support.padding import Data
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
-from jgpso.surrogates.local import metric, warps
-from jgpso.surrogates.local.gp import LocalGP
-from jgpso.surrogates.local.likelihood import LocalLikelihood
-from jgpso.surrogates.local.model import View
-from jgpso.surrogates.local.neighbourhood import around
-from jgpso.surrogates.local.noise import Exact
-from jgpso.surrogates.local.prior import Prior, default_kernel
+from jgpso.models.local import metric, warps
+from jgpso.models.local.gp import LocalGP
+from jgpso.models.local.likelihood import LocalLikelihood
+from jgpso.models.local.model import View
+from jgpso.models.local.neighbourhood import around
+from jgpso.models.local.noise import Exact
+from jgpso.models.local.kernel import Prior, default_kernel
 
 pytestmark = pytest.mark.usefixtures("float64")
 COUNT, ROWS, KIND, KEY = 20, 24, Kind(constraints=1), jax.random.key(0)

@@ -5,11 +5,11 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jgpso.gp.likelihood import whiten
-from jgpso.gp.padding import Data
+from jgpso.support.linalg import whiten
+from jgpso.support.padding import Data
 from jgpso.problems.kind import Kind
-from jgpso.surrogates.local import taylor
-from jgpso.surrogates.local.residuals import ResidualGP
+from jgpso.models.local import taylor
+from jgpso.models.local.residuals import ResidualGP
 
 pytestmark = pytest.mark.usefixtures("float64")
 

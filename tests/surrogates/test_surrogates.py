@@ -13,8 +13,8 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process import kernels as sk
 
 from jgpso import parts
-from jgpso.surrogates import network
-from jgpso.surrogates.table import surrogate, surrogate_names
+from jgpso.models import network
+from jgpso.models.table import surrogate, surrogate_names
 
 KEY, RNG = jax.random.key(0), np.random.default_rng(0)
 X, NEW = 0.7 * RNG.random((48, 2)), np.vstack([0.05 + 0.6 * RNG.random((60, 2)), [1, 1]])  # the last is far from X

@@ -1,21 +1,24 @@
 """The adaptive algorithm: a surrogate, an acquisition, moves and a restart rule. See docs/adaptive.md."""
 
+import dataclasses
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition.base import Acquisition
 from jgpso.algorithms.adaptive import sampling
 from jgpso.algorithms.adaptive.configured import Configured
 from jgpso.algorithms.adaptive.episode import Episode, Step, Ticket, new_episode
-from jgpso.algorithms.adaptive.parts import Aim, Parts
+from jgpso.algorithms.adaptive.parts import Parts
 from jgpso.algorithms.base import Belief
-from jgpso.gp.padding import Data
+from jgpso.models.failures import with_failed_fits
+from jgpso.models.local.neighbourhood import Neighbourhood
 from jgpso.problems.kind import Outputs
 from jgpso.support import draw, keys
-from jgpso.support.trees import select
-from jgpso.surrogates.local.posterior import LocalPosterior
+from jgpso.support.padding import Data
+from jgpso.support.trees import select, strongly_typed
 from jgpso.swarm.particles import Point, Points, latin_hypercube
 
 _ARCHIVE = 4  # times the memory
@@ -25,13 +28,14 @@ class AdaptiveSearch(NamedTuple):
     episode: Episode
     episodes: Array
     ticket: Ticket  # of the last batch
+    restart: Any = None  # the state of the restart rule
 
 
 class Adaptive(Configured):
     """A small swarm that a local model directs. A run is a series of episodes, each from a fresh sample."""
 
     def design(self, key: PRNGKeyArray, dim: int) -> Points:
-        return self.kind.rounded(sampling.central(self.kind, latin_hypercube(key, self.initial, dim)))
+        return self.kind.domain.project(sampling.central(self.kind.domain, latin_hypercube(key, self.initial, dim)))
 
     def start(self, key: PRNGKeyArray, points: Points, values: Outputs) -> AdaptiveSearch:
         parts = self.parts(points.shape[1])
@@ -39,7 +43,7 @@ class Adaptive(Configured):
         ticket = Ticket(
             jnp.arange(self.particles), episode.best, episode.best_value, parts.moves.no_notes(self.particles)
         )
-        return AdaptiveSearch(episode, jnp.ones((), jnp.int32), ticket)
+        return AdaptiveSearch(episode, jnp.ones((), jnp.int32), ticket, strongly_typed(parts.restart.init()))
 
     def ask(self, search: AdaptiveSearch, key: PRNGKeyArray) -> tuple[AdaptiveSearch, Points]:
         episode, points, ticket = self._step(search.episode, key, jnp.arange(self.particles), None)
@@ -52,10 +56,10 @@ class Adaptive(Configured):
         return search._replace(episode=_including(self.parts(len(point)), search.episode, point[None], value[None]))
 
     def ask_one(
-        self, search: AdaptiveSearch, key: PRNGKeyArray, awaited: Points, count: Array
+        self, search: AdaptiveSearch, key: PRNGKeyArray, pending: Points, count: Array
     ) -> tuple[AdaptiveSearch, Point, Any]:
-        slot, awaiting = search.episode.progress.guided % self.particles, Data(awaited, jnp.zeros(len(awaited)), count)
-        episode, points, ticket = self._step(search.episode, key, slot[None], awaiting)
+        slot, held = search.episode.progress.guided % self.particles, Data(pending, jnp.zeros(len(pending)), count)
+        episode, points, ticket = self._step(search.episode, key, slot[None], held)
         return search._replace(episode=episode), points[0], (search.episodes, ticket)
 
     def tell_one(self, search: AdaptiveSearch, point: Point, value: Array, ticket: Any) -> AdaptiveSearch:
@@ -67,53 +71,62 @@ class Adaptive(Configured):
         if self.kind.objectives > 1:
             raise TypeError(f"a belief is about one objective; the problem has {self.kind.objectives}")
         parts = self.parts(len(search.episode.best))
-        episode, posterior, aim, _ = self._consult(parts, search.episode, key, jnp.arange(self.particles), None)
-        mean, deviation = (lambda x, i=i: posterior.in_values(x)[i] for i in range(2))
-        return Belief(mean, deviation, aim.score, aim.goal(), parts.moves.positions(episode))
+        episode, _, acquisition, step = self._consult(parts, search.episode, key, jnp.arange(self.particles), None)
+        goal = parts.moves.goal(key, episode, acquisition, step)
+        return Belief.of(acquisition.posterior, acquisition, goal, parts.moves.positions(episode, self.particles))
 
     def _step(
-        self, episode: Episode, key: PRNGKeyArray, slots: Array, awaited: Data | None
+        self, episode: Episode, key: PRNGKeyArray, slots: Array, pending: Data | None
     ) -> tuple[Episode, Points, Ticket]:
-        """Sample until there is enough for a model. Then fit it, aim by it, and move."""
-        parts, size = self.parts(len(episode.best), len(slots)), min(self.initial, self.memory)
+        """Sample until there is enough for a model. Then fit it, and move by its acquisition."""
+        parts, size, domain = (
+            self.parts(len(episode.best), len(slots)),
+            min(self.initial, self.memory),
+            self.kind.domain,
+        )
         sample_key, model_key, move_key = keys.fork(key, 3)
 
         def sample() -> tuple[Episode, Points, Any]:
             uniform = draw.uniform(sample_key, (len(slots), len(episode.best)))
-            return episode, sampling.more(episode, uniform, size), parts.moves.no_notes(len(slots))
+            return episode, sampling.more(domain, episode, uniform, size), parts.moves.no_notes(len(slots))
 
         def move() -> tuple[Episode, Points, Any]:
-            fitted, posterior, aim, step = self._consult(parts, episode, model_key, slots, awaited)
-            swarm, points, notes, stride, promise = parts.moves.propose(move_key, fitted, posterior, aim, step)
-            progress = select(step.view.wide, episode.progress, episode.progress.seeing(posterior, stride))
+            fitted, near, acquisition, step = self._consult(parts, episode, model_key, slots, pending)
+            swarm, points, notes, stride, promise = parts.moves.propose(move_key, fitted, acquisition, step)
+            progress = episode.progress
+            progress = select(step.view.wide, progress, progress.seeing(near, acquisition.posterior, stride))
             progress = progress._replace(guided=progress.guided + len(slots), promise=jnp.asarray(promise, float))
             return fitted._replace(swarm=swarm, progress=progress), points, notes
 
         moved, points, notes = jax.lax.cond(sampling.is_done(episode, size), move, sample)
-        return moved, self.kind.rounded(points), Ticket(slots, episode.best, episode.best_value, notes)
+        return moved, domain.project(points), Ticket(slots, episode.best, episode.best_value, notes)
 
     def _consult(
-        self, parts: Parts, episode: Episode, key: PRNGKeyArray, slots: Array, awaited: Data | None
-    ) -> tuple[Episode, LocalPosterior, Aim, Step]:
-        (centre_key, fit_key, aim_key), number = keys.fork(key, 3), episode.progress.guided // self.particles
+        self, parts: Parts, episode: Episode, key: PRNGKeyArray, slots: Array, pending: Data | None
+    ) -> tuple[Episode, Neighbourhood, Acquisition, Step]:
+        (centre_key, fit_key, score_key), number = keys.fork(key, 3), episode.progress.guided // self.particles
         view = parts.surrogate.view(episode.archive, parts.moves.centre(centre_key, episode), number, len(slots))
-        model, posterior = parts.surrogate.update(episode.model, fit_key, episode.archive, view)
-        step = Step(number, view, slots, awaited)
-        episode = episode._replace(model=model, swarm=parts.moves.seated(episode, posterior, step))
-        return episode, posterior, parts.acquisition.aim(aim_key, episode, posterior, step), step
+        model, near, posterior = parts.surrogate.update(episode.model, fit_key, episode.archive, view)
+        step = Step(number, view, near.region, slots, pending)
+        episode = episode._replace(model=model, swarm=parts.moves.recentre(episode, posterior, step))
+        if (front := parts.moves.front(episode)) is not None:
+            posterior = dataclasses.replace(posterior, front_values=front.values)
+        return episode, near, parts.acquisition(score_key, posterior, step), step
 
     def _arrive(self, search: AdaptiveSearch, points: Points, values: Outputs, ticket: Ticket) -> AdaptiveSearch:
-        """Take in the values, and start over if the restart rule says so."""
+        """Take in the values. Once the model has taken over from sampling, the restart rule may end the episode."""
         parts = self.parts(points.shape[1])
         episode = _including(parts, search.episode, points, values, ticket)
+        state, is_over = parts.restart.update(search.restart, episode.progress)
+        search = search._replace(episode=episode, restart=select(episode.guided, state, search.restart))
 
         def afresh() -> AdaptiveSearch:
             key, record = jax.random.key(search.episodes), jnp.minimum(episode.record, episode.best_value)
-            return search._replace(
-                episode=self._new_episode(key, points.shape[1], record), episodes=search.episodes + 1
-            )
+            first = self._new_episode(key, points.shape[1], record)
+            first = first._replace(kind=episode.kind, model=with_failed_fits(first.model, episode.model))
+            return search._replace(episode=first, episodes=search.episodes + 1)
 
-        return jax.lax.cond(parts.restart(episode.progress), afresh, lambda: search._replace(episode=episode))
+        return jax.lax.cond(episode.guided & is_over, afresh, lambda: search)
 
     def _new_episode(self, key: PRNGKeyArray, dim: int, record: Array) -> Episode:
         surrogate, _, moves, _ = self.parts(dim)

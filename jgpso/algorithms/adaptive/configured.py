@@ -3,26 +3,32 @@
 import dataclasses
 from typing import Any, ClassVar, Self
 
-import equinox as eqx
+import jax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
 from jgpso.acquisition import named
 from jgpso.algorithms import settings
-from jgpso.algorithms.adaptive import defaults, draws, restarts
+from jgpso.algorithms.adaptive import defaults, draws, restarts, trust
+from jgpso.algorithms.adaptive.given import Moves
 from jgpso.algorithms.adaptive.parts import Parts
 from jgpso.algorithms.base import MAX_MEMORY, Algorithm
+from jgpso.models.base import Surrogate
+from jgpso.models.local import gp
+from jgpso.models.table import check_shapes
 from jgpso.problems.kind import Kind
 from jgpso.support import fields
 from jgpso.support.warning import warn
-from jgpso.surrogates.base import Surrogate
-from jgpso.surrogates.local import gp
-from jgpso.surrogates.table import check_shapes
 from jgpso.swarm.particles import Point, Points
 
 _OF_THE_DRAWS = ("omega", "phi_p", "phi_g", "phi_h", "kick")
-_OF_THE_SWARM = ("moves", "scouts", "jump", "wide", "probes", "late_probes", "improvement", "diving", "knowledge")
-_REMOVED = ("remember",)
+_OF_THE_SWARM = ("scouts", "jump", "probes", "late_probes")
+_REMOVED = ("remember", "improvement", "diving")
+# The settings of the usual model and moves, which a fit does not have. Any of the first asks for those. The others are
+# numbers that may be traced, so no choice of code may depend on them.
+_ASK_FOR_THE_SUM = ("kernel", "fit", "fit_steps", "quadratic", "separable", "warp", "wide", "knowledge")
+_ASK_FOR_THE_SUM += ("moves", "jump", "probes", "late_probes")
+_IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")
 
 
 class Configured(Algorithm):
@@ -62,8 +68,8 @@ class Configured(Algorithm):
     kind: Kind = settings.kind()
     surrogate: Surrogate = settings.surrogate("local", kw_only=True)
     acquisition: Any = settings.acquisition(None)
-    moves: Any = settings.function(None)
-    restart: Any = settings.function(None)
+    moves: Any = settings.function(None, or_instance=Moves)
+    restart: Any = settings.function(None, or_instance=restarts.Restart)
     diving: bool = settings.switch(True)
     knowledge: bool = settings.switch(True)
 
@@ -76,9 +82,9 @@ class Configured(Algorithm):
     def __check_init__(self) -> None:
         """A setting of a part that has been replaced would do nothing."""
         replaced = {
-            "surrogate": () if isinstance(self.surrogate, gp.LocalGP) else defaults.OF_THE_GP,
-            "acquisition": () if self.acquisition is None else ("improvement", "knowledge"),
-            "moves": () if self.moves is None else _OF_THE_DRAWS,
+            "surrogate": () if gp.LocalGP.found_in(self.surrogate) else defaults.OF_THE_GP,
+            "acquisition": () if self.acquisition is None else ("knowledge",),
+            "moves": () if self.moves is None else _OF_THE_DRAWS + _OF_THE_SWARM * isinstance(self.moves, Moves),
             "restart": () if self.restart is None else ("start_over",),
         }
         for part, own in replaced.items():
@@ -90,20 +96,23 @@ class Configured(Algorithm):
     def for_kind(self, kind: Kind) -> Self | None:
         """A fit has a model and moves of its own. Settings of the usual ones ask for those, on the sum of squares."""
         if kind.residuals and not self.kind.residuals:
-            usual = eqx.tree_equal(self.surrogate, gp.LocalGP()) is True
-            if kind.noisy or not usual or fields.changed(self, [*defaults.OF_THE_GP, *_OF_THE_DRAWS, *_OF_THE_SWARM]):
+            usual = jax.tree.structure(self.surrogate) == jax.tree.structure(gp.LocalGP())  # type: ignore[operator]
+            if kind.noisy or not usual or fields.changed(self, _ASK_FOR_THE_SUM):
                 return None
         return dataclasses.replace(self, kind=kind)
 
     def design_near(self, key: PRNGKeyArray, guess: Point, spread: Array) -> Points:
-        return defaults.near_a_guess(self.kind, super().design_near(key, guess, spread), spread)
+        usual = super().design_near(key, guess, spread)
+        return trust.stencil(self.kind.domain, usual, spread) if self.kind.residuals else usual
 
     def sized(self, dim: int, budget: int | None) -> Self:
         sizes = defaults.sizes(self.kind, dim, budget, self.particles)
-        if not isinstance(self.surrogate, gp.LocalGP):
+        if not gp.LocalGP.found_in(self.surrogate):
             del sizes["fit_steps"]
-        elif self.surrogate.memory is not None:
-            self = dataclasses.replace(self, memory=self.surrogate.memory)
+        if isinstance(self.moves, Moves):
+            sizes = {name: size for name, size in sizes.items() if name not in _OF_THE_SWARM}
+        if (memory := self.surrogate.localised().memory) is not None:
+            self = dataclasses.replace(self, memory=memory)
         sized = super().sized(dim, budget).with_defaults(**sizes)
         sized._check_parts(dim)
         return sized
@@ -113,14 +122,14 @@ class Configured(Algorithm):
         return defaults.parts(self.kind, dim, defaults.Settings(**vars(self)), moving or self.particles)
 
     def _check_parts(self, dim: int) -> None:
-        if self.acquisition is not None and self.kind.objectives > 1:
+        if isinstance(self.acquisition, str) and self.kind.objectives > 1:
             raise ValueError(
-                f"acquisition scores one objective, and the problem has {self.kind.objectives}; "
-                f'got {self.acquisition!r}. Leave it out, or make this algorithm the base of "islands"'
+                f"a named acquisition scores one objective, and the problem has {self.kind.objectives}; got "
+                f'{self.acquisition!r}. Give a function of model.objectives(x), or make this the base of "islands"'
             )
         check_shapes(self.surrogate, self.memory, dim)
-        named.check(self.acquisition, dim)
-        if self.moves is not None:
-            draws.check(self.moves, dim)
+        named.check(self.acquisition, self.kind, dim)
+        if callable(self.moves):
+            draws.check(self.moves, self.kind, dim)
         if self.restart is not None:
-            restarts.check(self.restart)
+            restarts.check(self.parts(dim).restart)

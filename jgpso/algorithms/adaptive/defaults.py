@@ -1,29 +1,31 @@
-"""The sizes and the parts of `adaptive` for each kind of problem. No other file of this package asks for the kind."""
+"""The sizes and the parts of `adaptive` for each kind of problem. docs/adaptive.md explains each size's rule."""
 
 import dataclasses
 import math
+from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
-from jaxtyping import Array
+from jaxtyping import PRNGKeyArray
 
 from jgpso.acquisition import named
-from jgpso.algorithms.adaptive import improvement, least_squares, restarts, trust
-from jgpso.algorithms.adaptive.draws import Drawer, GivenDraws, SwarmDraws
+from jgpso.acquisition.base import Acquisition
+from jgpso.acquisition.hypervolume import Hypervolume
+from jgpso.acquisition.improvement import ConfidenceBound, ExpectedImprovement, Given
+from jgpso.acquisition.knowledge import KnowledgeGradient
+from jgpso.algorithms.adaptive import draws, restarts, trust
+from jgpso.algorithms.adaptive.episode import Step
 from jgpso.algorithms.adaptive.front import FrontMoves, NoisyFrontMoves
-from jgpso.algorithms.adaptive.hypervolume import Hypervolume
-from jgpso.algorithms.adaptive.jump import Diving, Jump
-from jgpso.algorithms.adaptive.knowledge import KnowledgeGradient
+from jgpso.algorithms.adaptive.given import GivenMoves, Moves
 from jgpso.algorithms.adaptive.moves import NoisySwarmMoves, SwarmMoves
-from jgpso.algorithms.adaptive.parts import Acquisition, Moves, Parts, Restart
+from jgpso.algorithms.adaptive.parts import Mover, Parts
 from jgpso.algorithms.base import MAX_MEMORY
+from jgpso.models.local.gp import LocalGP
+from jgpso.models.local.metric import MOST_AXES
+from jgpso.models.local.model import LocalModel
+from jgpso.models.local.residuals import ResidualGP
+from jgpso.models.posterior import Posterior
 from jgpso.problems.kind import Kind
-from jgpso.surrogates.local.gp import LocalGP
-from jgpso.surrogates.local.localised import Localised
-from jgpso.surrogates.local.metric import MOST_AXES
-from jgpso.surrogates.local.model import LocalModel
-from jgpso.surrogates.local.residuals import ResidualGP
-from jgpso.swarm.particles import Points
 
 Settings = SimpleNamespace  # those of `Adaptive`, by name
 
@@ -62,15 +64,9 @@ def sizes(kind: Kind, dim: int, budget: int | None, particles: int | None) -> di
 
 def parts(kind: Kind, dim: int, chosen: Settings, moving: int) -> Parts:
     """For steps in which this many particles are `moving`."""
-    if kind.residuals:
-        return _parts_of_a_fit(kind, dim, chosen)
-    surrogate = _surrogate(kind, chosen, moving)
-    return Parts(surrogate, _acquisition(kind, chosen, surrogate), _moves(kind, chosen), _restart(kind, dim, chosen))
-
-
-def near_a_guess(kind: Kind, usual: Points, spread: Array) -> Points:
-    """The first sample. The `usual` one is the guess, and random points within `spread` of it."""
-    return trust.stencil(kind, usual, spread) if kind.residuals else usual
+    moves = _moves(kind, dim, chosen)
+    moves = GivenMoves(chosen.moves, moves) if isinstance(chosen.moves, Moves) else moves
+    return Parts(_surrogate(kind, chosen, moving), _acquisition(kind, chosen), moves, _restart(kind, dim, chosen))
 
 
 def _sizes_for_many_variables(evaluations: int, particles: int) -> dict[str, Any]:
@@ -86,85 +82,70 @@ def _sizes_of_a_fit(kind: Kind, dim: int, evaluations: int, particles: int) -> d
     return {"particles": particles, "memory": max(memory, 4, 2 * particles), "initial": sample, "candidates": 8}
 
 
-def _parts_of_a_fit(kind: Kind, dim: int, chosen: Settings) -> Parts:
-    surrogate, discrete = ResidualGP(memory=chosen.memory, kind=kind), bool(kind.choices or kind.grids)
-    acquisition: Acquisition = least_squares.LeastSquares(
-        chosen.kappa,
-        least_squares.feasible if kind.constraints else least_squares.free,
-        improvement.failing_or_known if discrete else improvement.failing,
-        discrete,
-    )
-    if chosen.acquisition is not None:
-        acquisition = _acquisition(kind, chosen, surrogate)
-    fewest = min(chosen.initial, chosen.memory, dim + 1)
-    moves = trust.TrustMoves(chosen.particles, chosen.candidates, fewest, wary=chosen.acquisition is None)
-    # Under constraints the record is a rank, and other labels may have a lower floor.
-    rules = (trust.exhausted,) if kind.constraints or kind.choices else (trust.exhausted, trust.outdone)
-    restart = restarts.any_of(rules if chosen.start_over else (), dim + sum(kind.choices))
-    return Parts(surrogate, acquisition, moves, chosen.restart or restart)
-
-
 def _stays_wide(kind: Kind) -> bool:
-    return kind.noisy or bool(kind.choices) or kind.objectives > 1
+    return kind.noisy or bool(kind.domain.choices) or kind.objectives > 1
 
 
 def _looks_ahead(kind: Kind, chosen: Settings) -> bool:
     """The knowledge gradient needs a GP's covariances, and asks only where the lowest mean lies along the real axes."""
-    suited = kind.noisy and kind.width == 1 and not kind.choices and isinstance(chosen.surrogate, LocalGP)
+    suited = kind.noisy and kind.width == 1 and not kind.domain.choices and chosen.surrogate.localised().has_covariances
     return suited and chosen.knowledge and chosen.acquisition is None
 
 
 def _surrogate(kind: Kind, chosen: Settings, moving: int) -> LocalModel:
-    model = chosen.surrogate if isinstance(chosen.surrogate, LocalModel) else Localised(surrogate=chosen.surrogate)
-    if isinstance(model, LocalGP):
-        own = {theirs: getattr(chosen, ours) for ours, theirs in OF_THE_GP.items()}
+    if kind.residuals:
+        return ResidualGP(memory=chosen.memory, kind=kind)
+    own = {theirs: getattr(chosen, ours) for ours, theirs in OF_THE_GP.items()}
+    if chosen.fit_steps is not None:
         own["fit_steps"] *= math.sqrt(moving / chosen.particles)  # a step of one particle has less news to fit
-        model = model.with_defaults(**own)
     views = {"wide": chosen.wide, "stays_wide": _stays_wide(kind), "stays_few": kind.objectives > 1}
+    model = LocalGP.completed_in(chosen.surrogate, **own).localised()
     return dataclasses.replace(model, kind=kind, memory=chosen.memory, **views)
 
 
-def _acquisition(kind: Kind, chosen: Settings, surrogate: LocalModel) -> Acquisition:
-    repeats_are_wasted = bool(kind.choices or kind.grids) and not kind.noisy
-    ruled_out = improvement.failing_or_known if repeats_are_wasted else improvement.failing
-    if kind.objectives > 1:
-        return Hypervolume(chosen.kappa, chosen.jump, ruled_out, surrogate.differentiable)
-    search = Jump.feasible if kind.constraints else Jump.free
-    how: dict[str, Any] = {
-        "kappa": chosen.kappa,
-        "early": chosen.improvement,
-        "weighed": not kind.plain,
-        "jump": Diving(search) if kind.grids and chosen.diving else search,
-        "start": improvement.under_other_labels if kind.choices else improvement.at_centre,
-        "ruled_out": ruled_out,
-        "differentiable": surrogate.differentiable,
-    }
-    if chosen.acquisition is not None:
-        return improvement.Given(**how, acquisition=named.acquisition(chosen.acquisition, chosen.kappa))
-    if _looks_ahead(kind, chosen):
-        return KnowledgeGradient(**how)
-    return (improvement.NoisyImprovement if kind.noisy else improvement.Improvement)(**how)
+def _acquisition(kind: Kind, chosen: Settings) -> Callable[[PRNGKeyArray, Posterior, Step], Acquisition]:
+    def acquisition(key: PRNGKeyArray, posterior: Posterior, step: Step) -> Acquisition:
+        if chosen.acquisition is not None:
+            return Given(posterior, step.pending, named.acquisition(chosen.acquisition, chosen.kappa))
+        if kind.objectives > 1:
+            return Hypervolume(posterior, step.pending, chosen.kappa, key, extended=step.view.wide)
+        if _looks_ahead(kind, chosen):
+            return KnowledgeGradient(posterior, step.pending, draws.scattered(key, step.region))
+        # Only the expected improvement can weigh a gain against constraints, labels, noise or a pending point.
+        is_bound_enough = kind.residuals or (kind.plain and step.pending is None)
+        return (ConfidenceBound if is_bound_enough else ExpectedImprovement)(posterior, step.pending, chosen.kappa)
+
+    return acquisition
 
 
-def _moves(kind: Kind, chosen: Settings) -> Moves:
-    draws: Drawer = SwarmDraws(chosen.omega, chosen.phi_p, chosen.phi_g, chosen.phi_h, chosen.kick, chosen.candidates)
-    if chosen.moves is not None:
-        draws = GivenDraws(chosen.moves, chosen.candidates)
+def _moves(kind: Kind, dim: int, chosen: Settings) -> Mover:
+    if kind.residuals:
+        fewest = min(chosen.initial, chosen.memory, dim + 1)
+        return trust.TrustMoves(chosen.particles, chosen.candidates, fewest, chosen.acquisition is None)
+    pulls = chosen.omega, chosen.phi_p, chosen.phi_g, chosen.phi_h
+    drawer: draws.Drawer = draws.SwarmDraws(*pulls, chosen.kick, chosen.candidates)
+    if callable(chosen.moves):
+        drawer = draws.GivenDraws(chosen.moves, chosen.candidates)
     if kind.objectives > 1:
         on_the_front = NoisyFrontMoves if kind.noisy else FrontMoves
-        return on_the_front(chosen.particles, draws, chosen.candidates, chosen.probes, kind.objectives)
+        return on_the_front(chosen.particles, drawer, chosen.probes, kind.objectives, chosen.jump)
     in_a_swarm, scouts = NoisySwarmMoves if kind.noisy else SwarmMoves, chosen.scouts if kind.plain else None
     # A lone particle must make other moves too, and a noisy value at the goal says little about where the goal lies.
     jumps = 0.25 if _looks_ahead(kind, chosen) else 0.3 if chosen.particles == 1 else 1
-    return in_a_swarm(chosen.particles, draws, chosen.probes, chosen.late_probes, chosen.jump * jumps, scouts)
+    return in_a_swarm(chosen.particles, drawer, chosen.probes, chosen.late_probes, chosen.jump * jumps, scouts)
 
 
-def _restart(kind: Kind, dim: int, chosen: Settings) -> Restart:
+def _restart(kind: Kind, dim: int, chosen: Settings) -> restarts.Restart:
     if chosen.restart is not None:
-        return chosen.restart
-    if not chosen.start_over or kind.objectives > 1 or kind.choices:
-        return restarts.any_of((), dim)  # a front is never finished, and other labels are always left to try
+        return chosen.restart if isinstance(chosen.restart, restarts.Restart) else restarts.Rule(chosen.restart)
+    return restarts.any_of(_rules(kind) if chosen.start_over else (), dim + kind.domain.label_counts.sum())
+
+
+def _rules(kind: Kind) -> tuple:
+    if kind.residuals:  # under constraints the record is a rank, and other labels may have a lower floor
+        return (trust.exhausted,) if kind.constraints or kind.domain.choices else (trust.exhausted, trust.outdone)
+    if kind.objectives > 1 or kind.domain.choices:
+        return ()  # a front is never finished, and other labels are always left to try
     if kind.noisy:
-        return restarts.any_of((restarts.converged,), dim)  # a lucky value would look like a stall
-    by_values = () if kind.constraints else (restarts.flat, restarts.hopeless)
-    return restarts.any_of((restarts.converged, restarts.stalled, *by_values), dim)
+        return (restarts.converged,)  # a lucky value would look like a stall
+    return restarts.converged, restarts.stalled, *(() if kind.constraints else (restarts.flat, restarts.hopeless))

@@ -7,30 +7,30 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import ArrayLike
 from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.algorithms.adaptive.parts import Draws
+from jgpso.acquisition.base import Draws
+from jgpso.algorithms.adaptive.episode import Step
+from jgpso.models.local.region import Region
+from jgpso.models.posterior import Posterior, blank
+from jgpso.problems.kind import Kind
 from jgpso.support import draw, fields, keys
-from jgpso.surrogates.local import axes
-from jgpso.surrogates.local.neighbourhood import Neighbourhood
+from jgpso.support.padding import Data
 from jgpso.swarm.confinement import clip
 from jgpso.swarm.moves import componentwise
 from jgpso.swarm.particles import Point, Points
 
 _KICKS, _PROBES = (0.12, 1.3), (0.05, 1.5)  # radii
+_DISTANCES = np.geomspace(0.03, 1, 32)  # of scattered points, in radii
 _TUKEY = 3.21  # gives the variance 1
 _MOST_CHANGED = 20  # coordinates in a probe, where they are too many for a full metric
 _REDRAWN = 0.3  # the share of the wide view's probes that may go anywhere
 _RELABELLINGS, _FROM_CENTRE, _FROM_OTHERS = 256, 0.6, 0.2  # the rest join the centre's labels to other reals
 
 
-class Particle(NamedTuple):
-    """A position `x`, a velocity `v`, and three influences: its own best `p`, the swarm's `g`, and the model's `h`.
-
-    `step(z)` turns a vector of the local coordinates, in which the nearest points lie about 1 apart, into a step.
-    """
-
+class _Particle(NamedTuple):
     x: Array
     v: Array
     p: Array
@@ -39,7 +39,21 @@ class Particle(NamedTuple):
     step: Callable[[Array], Array]
 
 
-Drawer = Callable[[PRNGKeyArray, Neighbourhood, Particle, Array, ArrayLike, Array], Draws]
+class Particle(_Particle):
+    """A position `x`, a velocity `v`, and three influences: its own best `p`, the swarm's `g`, and the model's `h`.
+
+    `step(z)` turns a vector of the local coordinates, in which the nearest points lie about 1 apart, into a step.
+    `model` is the model that an acquisition sees. It is not one of the tuple's six fields.
+    """
+
+    model: Posterior
+
+
+def particles(region: Region | None, model: Posterior, *vectors: Array) -> Particle:
+    """One, or many: each vector then has the axes (particles, candidates, D), of which the first two may be 1."""
+    particle = Particle._make([*vectors, region.step if region else jnp.asarray])
+    particle.model = model
+    return particle
 
 
 @dataclasses.dataclass(frozen=True)
@@ -53,28 +67,21 @@ class SwarmDraws:
     kick: float
     candidates: int
 
-    def __call__(
-        self, key: PRNGKeyArray, near: Neighbourhood, swarm: Particle, boldness: Array, probes: ArrayLike, wide: Array
-    ) -> Draws:
-        move_key, uniform_key = keys.fork(key, 2)
-        (x, v, p, g, h), reals = swarm[:5], len(near.metric.into)
-        shape = len(boldness), self.candidates, reals
+    def __call__(self, key: PRNGKeyArray, step: Step, swarm: Particle, boldness: Array, probes: ArrayLike) -> Draws:
+        (move_key, uniform_key), (x, v, p, g, h, _), region = keys.fork(key, 2), swarm, step.region
+        domain, reals, shape = region.domain, region.reals, (len(boldness), self.candidates, region.reals)
         # Without the barrier XLA would draw these again wherever they are used.
-        uniform = jax.lax.optimization_barrier(
-            draw.uniform(uniform_key, (*shape[:2], reals + 3 + 2 * len(near.centre)))
-        )
+        uniform = jax.lax.optimization_barrier(draw.uniform(uniform_key, (*shape[:2], reals + 3 + 2 * x.shape[-1])))
         normal = _nearly_normal(uniform[..., :reals]) / math.sqrt(max(reals, 1))
         kicks = self.kick * _between(*_KICKS, boldness)[:, None, None] * normal
 
         influences = (self.phi_p, p), (self.phi_g, g), (self.phi_h, h)
-        pulls = [jnp.broadcast_to(phi * near.local(target - x), shape) for phi, target in influences]
-        moves = x + self.omega * v + near.steps(componentwise(move_key, pulls) + kicks)
-        moves = axes.with_reals(near.kind, g, axes.reals(near.kind, moves))
+        pulls = [jnp.broadcast_to(phi * region.to_local(target - x), shape) for phi, target in influences]
+        moves = x + self.omega * v + region.to_cube(componentwise(move_key, pulls) + kicks)
+        moves = domain.with_reals(g, domain.reals(moves))
 
         is_probe = (jnp.arange(self.candidates) < probes * self.candidates)[None, :, None]
-        return near.kind.rounded(
-            clip(jnp.where(is_probe, _probes(uniform[..., reals:], near, g, h, normal, wide), moves), 0, 1)
-        )
+        return domain.project(clip(jnp.where(is_probe, _probes(uniform[..., reals:], step, g, h, normal), moves), 0, 1))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -84,66 +91,61 @@ class GivenDraws:
     move: Callable[[PRNGKeyArray, Particle], Point]
     candidates: int
 
-    def __call__(
-        self, key: PRNGKeyArray, near: Neighbourhood, swarm: Particle, boldness: Array, probes: ArrayLike, wide: Array
-    ) -> Draws:
-        shape = len(boldness), self.candidates, len(near.centre)
+    def __call__(self, key: PRNGKeyArray, step: Step, swarm: Particle, boldness: Array, probes: ArrayLike) -> Draws:
+        shape, model = (len(boldness), self.candidates, swarm.x.shape[-1]), swarm.model.with_draw()
 
         def one(key: PRNGKeyArray, *vectors: Array) -> Point:
-            return self.move(key, Particle._make([*vectors, swarm.step]))
+            return self.move(key, particles(step.region, model, *vectors))
 
-        drawn = jax.vmap(jax.vmap(one))(
-            jax.random.split(key, shape[:2]), *(jnp.broadcast_to(a, shape) for a in swarm[:5])
+        vectors = (jnp.broadcast_to(vector, shape) for vector in swarm[:5])
+        return step.region.domain.project(
+            clip(jax.vmap(jax.vmap(one))(jax.random.split(key, shape[:2]), *vectors), 0, 1)
         )
-        return near.kind.rounded(clip(drawn, 0, 1))
 
 
-def particles(near: Neighbourhood, *vectors: Array) -> Particle:
-    """Many at once: each vector has the axes (particles, candidates, D), of which the first two may have length 1."""
-
-    def step(z: Array) -> Array:
-        return axes.with_reals(near.kind, z, axes.reals(near.kind, near.steps(axes.reals(near.kind, z))))
-
-    return Particle._make([*vectors, step])
+Drawer = SwarmDraws | GivenDraws
 
 
-def check(move: Callable[[PRNGKeyArray, Particle], Point], dim: int) -> None:
+def check(move: Callable[[PRNGKeyArray, Particle], Point], kind: Kind, dim: int) -> None:
     """Refuse a move that could not serve. It is traced, and nothing is computed."""
-    expected = (
-        f"a JAX function (key, particle) that returns a point of shape {(dim,)}; particle has x, v, p, g, h, step(z)"
-    )
+    expected = f"a JAX function (key, particle) that returns a point of shape {(dim,)}"
+    expected += "; particle has x, v, p, g, h, step(z), model"
 
     def arguments() -> tuple:
-        return jax.random.key(0), Particle._make([*jnp.zeros((5, dim)), lambda z: z])
+        return jax.random.key(0), particles(None, blank(kind, dim), *jnp.zeros((5, dim)))
 
     fields.check_function("moves", move, expected, jnp.floating, arguments, (dim,))
 
 
-def relabellings(key: PRNGKeyArray, near: Neighbourhood) -> tuple[Points, Array]:
+def scattered(key: PRNGKeyArray, region: Region) -> Points:
+    """The centre, and then random places at every distance from it where the minimum might lie."""
+    directions = draw.normal(key, (len(_DISTANCES), region.reals)) / math.sqrt(region.reals)
+    steps = region.to_cube(_DISTANCES[:, None].astype(directions.dtype) * directions)
+    return jnp.vstack([region.centre, region.domain.project(clip(region.centre[None] + steps, 0, 1))])
+
+
+def relabellings(key: PRNGKeyArray, region: Region, data: Data) -> tuple[Points, Array]:
     """Points that change a label or a few, of the centre or of another evaluated point; and which differ from it."""
-    kind, dim, centre = near.kind, len(near.centre), near.centre[None]
+    domain, dim, centre = region.domain, len(region.centre), region.centre[None]
     uniform = draw.uniform(key, (_RELABELLINGS, 2 + 2 * dim))
     pick, origin, coins, new_labels = jnp.split(uniform, [1, 2, 2 + dim], axis=1)
-    others = near.data.points[(pick[:, 0] * near.data.count).astype(int)]
-    others = jnp.where(
-        origin < _FROM_CENTRE + _FROM_OTHERS, others, axes.with_reals(kind, centre, axes.reals(kind, others))
-    )
-    coins = axes.with_reals(kind, coins, jnp.ones_like(axes.reals(kind, coins)))
-    changed = _at_least_one(coins, 0.5 / axes.count_labels(kind))
-    points = kind.rounded(axes.relabelled(kind, jnp.where(origin < _FROM_CENTRE, centre, others), changed, new_labels))
-    return points, axes.differ(axes.labels(kind, points), axes.labels(kind, centre)).any(axis=1)
+    others = data.points[(pick[:, 0] * data.count).astype(int)]
+    others = jnp.where(origin < _FROM_CENTRE + _FROM_OTHERS, others, domain.with_reals(centre, domain.reals(others)))
+    changed = _at_least_one(domain.with_reals(coins, jnp.ones_like(domain.reals(coins))), 0.5 / domain.choices)
+    points = domain.project(domain.with_labels(jnp.where(origin < _FROM_CENTRE, centre, others), changed, new_labels))
+    return points, domain.label_distance(points, region.centre) > 0  # type: ignore[return-value]
 
 
-def _probes(uniform: Array, near: Neighbourhood, g: Array, h: Array, normal: Array, wide: Array) -> Draws:
+def _probes(uniform: Array, step: Step, g: Array, h: Array, normal: Array) -> Draws:
     """Steps from g or h, of many sizes. Half of them change every coordinate, and the others as few as one."""
-    dim = len(near.centre)
-    most = 1 if near.metric.is_full else _MOST_CHANGED / dim
+    region, dim = step.region, g.shape[-1]
+    most = 1 if region.metric.is_full else _MOST_CHANGED / dim
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
     start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, most, jnp.minimum(2 * breadth, 1))
-    steps = near.steps(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
-    steps = jnp.where(wide & (size > 1 - _REDRAWN), anywhere - start, steps)
+    steps = region.to_cube(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
+    steps = jnp.where(step.view.wide & (size > 1 - _REDRAWN), anywhere - start, steps)
     changed = _at_least_one(coins, share)
-    return axes.relabelled(near.kind, start + changed * steps, changed, anywhere)
+    return region.domain.with_labels(start + changed * steps, changed, anywhere)
 
 
 def _nearly_normal(u: Array) -> Array:

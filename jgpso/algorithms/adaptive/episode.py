@@ -5,11 +5,14 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jgpso.gp.padding import Data
+from jgpso.models.local.model import ModelState, View
+from jgpso.models.local.neighbourhood import Neighbourhood
+from jgpso.models.local.region import Region
+from jgpso.models.posterior import Posterior
+from jgpso.problems import archive
 from jgpso.problems.kind import Kind, Outputs
 from jgpso.problems.ranking import Ranking, unsettled
-from jgpso.surrogates.local.model import ModelState, View
-from jgpso.surrogates.local.posterior import LocalPosterior
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values
 
 
@@ -31,11 +34,13 @@ class Progress(NamedTuple):
     median_gap: Array  # of the neighbourhood's values over the lowest
     promise: Array  # how far the best value can still fall; +inf if that is not known
 
-    def seeing(self, posterior: LocalPosterior, stride: Array) -> "Progress":
-        near, warp = posterior.near, posterior.warp
+    def seeing(self, near: Neighbourhood, posterior: Posterior, stride: Array) -> "Progress":
+        warp = posterior.warp
         ties = jnp.sum(near.data.mask & (near.data.values[:, 0] == warp.anchor[0]))
         median_gap = jnp.where(2 * ties > near.data.count, 0, warp.unit[0])
-        return self._replace(radius=near.radius, error=posterior.error(), stride=stride, median_gap=median_gap)
+        return self._replace(
+            radius=near.region.radius, error=posterior.loo_error(), stride=stride, median_gap=median_gap
+        )
 
 
 class Episode(NamedTuple):
@@ -66,12 +71,11 @@ class Episode(NamedTuple):
 
     def including(self, points: Points, values: Outputs) -> "Episode":
         held, progress, rows = self.archive, self.progress, values.reshape(len(points), -1)
-        archive = Data(jnp.vstack([points, held.points]), jnp.vstack([rows, held.values]), held.count + len(points))
         episode = self._replace(ranking=self.ranking and self.ranking.seeing(self._ranked_columns(rows)))
         ranks = episode.ranks(rows)
         improved, best_value = ranks.min() < self.best_value, jnp.minimum(ranks.min(), self.best_value)
         return episode._replace(
-            archive=archive.head(len(held.points)),
+            archive=archive.joined(held, points, rows).head(len(held.points)),
             best=jnp.where(improved, points[jnp.argmin(ranks)], self.best),
             best_value=best_value,
             progress=progress._replace(
@@ -90,8 +94,8 @@ def new_episode(kind: Kind, dim: int, capacity: int, swarm: Any, model: ModelSta
     one, none, never = jnp.ones(()), jnp.zeros((), jnp.int32), jnp.array(jnp.inf, float)
     return Episode(
         kind=kind.without_numbers(),
-        archive=Data(jnp.zeros((capacity, dim)), jnp.zeros((capacity, kind.width)), none),
-        best=kind.rounded(jnp.zeros(dim)),
+        archive=archive.empty(capacity, dim, kind.width),
+        best=kind.domain.project(jnp.zeros(dim)),
         best_value=never,
         record=record,
         ranking=unsettled(kind.constraints) if kind.constraints else None,
@@ -106,8 +110,9 @@ class Step(NamedTuple):
 
     number: Array
     view: View
+    region: Region
     slots: Array  # the particles that move: all, or one
-    awaited: Data | None  # points that have been asked for, and have no value yet
+    pending: Data | None  # points that have been asked for, and have no value yet
 
 
 class Ticket(NamedTuple):

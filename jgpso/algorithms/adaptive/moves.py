@@ -6,15 +6,15 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
+from jgpso.acquisition.base import Acquisition
 from jgpso.algorithms.adaptive import draws
 from jgpso.algorithms.adaptive.episode import Episode, Step, Ticket
-from jgpso.algorithms.adaptive.parts import Aim, Proposal
+from jgpso.algorithms.adaptive.parts import Mover, Proposal
+from jgpso.models.posterior import Posterior
 from jgpso.problems.kind import Outputs
 from jgpso.problems.ranking import ranks
 from jgpso.support import draw, keys
 from jgpso.support.trees import select
-from jgpso.surrogates.local.neighbourhood import Neighbourhood
-from jgpso.surrogates.local.posterior import LocalPosterior
 from jgpso.swarm.particles import Particles, Point, Points, Values, launch
 from jgpso.swarm.scouts import Scouts, no_scouts
 
@@ -34,7 +34,7 @@ class Notes(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class SwarmMoves:
+class SwarmMoves(Mover):
     particles: int
     draws: draws.Drawer
     probes: float
@@ -43,30 +43,28 @@ class SwarmMoves:
     scouts: float | None  # a factor on their share
 
     def first(self, dim: int) -> Swarm:
-        unseated = _at_rest(jnp.zeros((self.particles, dim)), jnp.full(self.particles, jnp.inf, float))
-        return Swarm(unseated, jnp.zeros(dim), None if self.scouts is None else no_scouts(dim))
+        unplaced = _at_rest(jnp.zeros((self.particles, dim)), jnp.full(self.particles, jnp.inf, float))
+        return Swarm(unplaced, jnp.zeros(dim), None if self.scouts is None else no_scouts(dim))
 
     def no_notes(self, count: int) -> Notes:
         return Notes(jnp.zeros(count, bool), jnp.zeros((), jnp.int32))
 
-    def centre(self, key: PRNGKeyArray, episode: Episode) -> Point:
-        return episode.best
-
-    def seated(self, episode: Episode, posterior: LocalPosterior, step: Step) -> Swarm:
+    def recentre(self, episode: Episode, posterior: Posterior, step: Step) -> Swarm:
         return episode.swarm._replace(g=episode.best)
 
-    def propose(self, key: PRNGKeyArray, episode: Episode, posterior: LocalPosterior, aim: Aim, step: Step) -> Proposal:
-        (swarm, g, scouts), near, slots, view = episode.swarm, posterior.near, step.slots, step.view
-        draw_key, uniform_key = keys.fork(key, 2)
+    def propose(self, key: PRNGKeyArray, episode: Episode, acquisition: Acquisition, step: Step) -> Proposal:
+        (swarm, g, scouts), region, slots, view = episode.swarm, step.region, step.slots, step.view
+        (draw_key, uniform_key), goal_key = keys.fork(key, 2), keys.fork(key, 1)[0]
         uniform, x = draw.uniform(uniform_key, (4, len(slots))), swarm.x[slots]
         size = uniform[0]
 
-        h = near.kind.rounded(aim.goal())
-        jumping = (slots == jnp.argmax(swarm.values)) & (size < self.jumps) & _is_new(h, near, step)
+        h = region.domain.project(self.goal(goal_key, episode, acquisition, step))
+        jumping = (slots == jnp.argmax(swarm.values)) & (size < self.jumps) & _is_new(h, step)
 
-        moving = draws.particles(near, *(a[:, None] for a in (x, swarm.v[slots], swarm.p[slots], g[None], h[None])))
+        vectors = (vector[:, None] for vector in (x, swarm.v[slots], swarm.p[slots], g[None], h[None]))
+        moving = draws.particles(region, acquisition.posterior, *vectors)
         probes = self.probes * jnp.where(view.few | view.wide, 1, self.late_probes)
-        points = aim.choose(self.draws(draw_key, near, moving, (slots + size) / self.particles, probes, view.wide))
+        points = acquisition.choose(self.draws(draw_key, step, moving, (slots + size) / self.particles, probes))
 
         notes = self.no_notes(len(slots))
         if scouts is not None:
@@ -74,7 +72,7 @@ class SwarmMoves:
             points = jnp.where(notes.scouting[:, None], scouted, points)
             scouts = scouts._replace(sent=scouts.sent + notes.scouting.sum(dtype=jnp.int32))
         v = swarm.v.at[slots].set(jnp.where((jumping | notes.scouting)[:, None], 0, points - x))
-        stride = near.radius * jnp.linalg.norm(near.local(h - near.centre))
+        stride = region.radius * jnp.linalg.norm(region.coordinates(h))
         return Proposal(
             Swarm(swarm._replace(v=v), g, scouts), jnp.where(jumping[:, None], h[None], points), notes, stride
         )
@@ -96,7 +94,7 @@ class SwarmMoves:
                 scouts = told._replace(sent=scouts.sent)
         return Swarm(select(episode.guided, swarm, waiting), g, scouts)
 
-    def positions(self, episode: Episode) -> Points:
+    def positions(self, episode: Episode, count: int) -> Points:
         return episode.swarm.particles.x
 
     def _scouting(self, uniform: Array, episode: Episode, free: Array) -> tuple[Notes, Points]:
@@ -109,14 +107,14 @@ class SwarmMoves:
 
 
 class NoisySwarmMoves(SwarmMoves):
-    """What a particle remembers is luck. So at every step the swarm starts on the points with the lowest means."""
+    """A noisy personal best is biased low, so it is not kept: each step starts on the points with the lowest means."""
 
     def centre(self, key: PRNGKeyArray, episode: Episode) -> Point:
         return jnp.where(episode.guided, episode.swarm.g, episode.best)
 
-    def seated(self, episode: Episode, posterior: LocalPosterior, step: Step) -> Swarm:
-        data = posterior.near.data
-        believed = jnp.where(data.mask, ranks(posterior.values(posterior.regression.smoothed())), jnp.inf)
+    def recentre(self, episode: Episode, posterior: Posterior, step: Step) -> Swarm:
+        data = posterior.data
+        believed = jnp.where(data.mask, ranks(posterior.values(posterior.means_at_data())), jnp.inf)
         rows = jnp.argsort(believed)[jnp.arange(self.particles) % jnp.maximum(data.count, 1)]
         return Swarm(_at_rest(data.points[rows], believed[rows]), data.points[rows[0]], None)
 
@@ -125,12 +123,10 @@ def _at_rest(x: Points, values: Values) -> Particles:
     return launch(x, jnp.zeros_like(x), values)
 
 
-def _is_new(h: Point, near: Neighbourhood, step: Step) -> Array:
-    """Whether the jump goes anywhere, and ends no nearer to an awaited point than a third of its length."""
-    moves = jnp.any(h != near.centre)
-    if step.awaited is None:
+def _is_new(h: Point, step: Step) -> Array:
+    """Whether the jump goes anywhere, and ends no nearer to a pending point than a third of its length."""
+    region, moves = step.region, jnp.any(h != step.region.centre)
+    if step.pending is None:
         return moves
-    gaps = jnp.linalg.norm(
-        near.features(jnp.vstack([near.centre, step.awaited.points])) - near.features(h[None]), axis=1
-    )
-    return moves & jnp.all(gaps[1:] > gaps[0] / 3, where=step.awaited.mask)
+    gaps = jnp.linalg.norm(region(jnp.vstack([region.centre, step.pending.points])) - region(h[None]), axis=1)
+    return moves & jnp.all(gaps[1:] > gaps[0] / 3, where=step.pending.mask)

@@ -1,31 +1,21 @@
 """What `adaptive` asks of each of its four parts."""
 
+import abc
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
-from jaxtyping import Array, Float, PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
-from jgpso.algorithms.adaptive.episode import Episode, Progress, Step, Ticket
+from jgpso.acquisition.base import Acquisition
+from jgpso.algorithms.adaptive import jump
+from jgpso.algorithms.adaptive.episode import Episode, Step, Ticket
+from jgpso.algorithms.adaptive.restarts import Restart
+from jgpso.models.local.model import LocalModel
+from jgpso.models.posterior import Posterior
+from jgpso.problems.front import Front
 from jgpso.problems.kind import Outputs
-from jgpso.surrogates.local.model import LocalModel
-from jgpso.surrogates.local.posterior import LocalPosterior
 from jgpso.swarm.particles import Point, Points
-
-Draws = Float[Array, "N candidates D"]
-Restart = Callable[[Progress], Array]
-
-
-class Aim(NamedTuple):
-    """An acquisition under one step's posterior."""
-
-    score: Callable[[Point], Array]  # lower is better
-    goal: Callable[[], Point]  # h, the point to jump to
-    choose: Callable[[Draws], Points]  # one point for each particle, from its draws
-
-
-class Acquisition(Protocol):
-    def aim(self, key: PRNGKeyArray, episode: Episode, posterior: LocalPosterior, step: Step) -> Aim: ...
 
 
 class Proposal(NamedTuple):
@@ -36,32 +26,47 @@ class Proposal(NamedTuple):
     promise: Array | float = math.inf  # how far the best value can still fall, if the moves can tell
 
 
-class Moves(Protocol):
-    """Their state is the episode's `swarm`, which most of the methods return."""
+class Mover(abc.ABC):
+    """The moves of a whole swarm. Their state is the episode's `swarm`, which most of the methods return."""
 
-    def first(self, dim: int) -> Any: ...
+    @abc.abstractmethod
+    def first(self, dim: int) -> Any:
+        """The state before any point."""
+
+    @abc.abstractmethod
+    def propose(self, key: PRNGKeyArray, episode: Episode, acquisition: Acquisition, step: Step) -> Proposal:
+        """A point for each of the step's slots."""
+
+    @abc.abstractmethod
+    def arrive(self, episode: Episode, points: Points, values: Outputs, ticket: Ticket | None) -> Any:
+        """The state after points that the episode has just taken in. Without a ticket they were not its own."""
 
     def no_notes(self, count: int) -> Any:
-        """Those of points that were sampled."""
+        """Empty notes, for points of the first sample."""
+        return None
 
     def centre(self, key: PRNGKeyArray, episode: Episode) -> Point:
         """Where to fit the model."""
+        return episode.best
 
-    def seated(self, episode: Episode, posterior: LocalPosterior, step: Step) -> Any:
-        """The swarm, as far as the model knows better than the values where the good points are."""
+    def recentre(self, episode: Episode, posterior: Posterior, step: Step) -> Any:
+        """The state once the model is fitted. Under noise, the swarm moves to the points with the lowest mean."""
+        return episode.swarm
 
-    def propose(self, key: PRNGKeyArray, episode: Episode, posterior: LocalPosterior, aim: Aim, step: Step) -> Proposal:
-        """A point for each of the step's slots."""
+    def front(self, episode: Episode) -> Front | None:
+        return None
 
-    def arrive(self, episode: Episode, points: Points, values: Outputs, ticket: Ticket | None) -> Any:
-        """The swarm after points that the episode has just taken in. Without a ticket they were not its own."""
+    def goal(self, key: PRNGKeyArray, episode: Episode, acquisition: Acquisition, step: Step) -> Point:
+        """h, the point to jump to."""
+        return jump.goal(key, acquisition, step)
 
-    def positions(self, episode: Episode) -> Points:
+    def positions(self, episode: Episode, count: int) -> Points:
         """For pictures."""
+        return episode.archive.points[:count]
 
 
 class Parts(NamedTuple):
     surrogate: LocalModel
-    acquisition: Acquisition
-    moves: Moves
+    acquisition: Callable[[PRNGKeyArray, Posterior, Step], Acquisition]
+    moves: Mover
     restart: Restart

@@ -4,28 +4,28 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jgpso.algorithms.adaptive.episode import Episode
-from jgpso.problems.kind import Kind
-from jgpso.surrogates.local import axes
+from jgpso.problems.domain import Domain
 from jgpso.swarm.particles import Points
 
 _WIDTH = 0.7  # of the box
+_NEARBY = 0.25  # of the way from the best point to a uniform one
 _FEWEST_FINITE = 3
 
 
-def central(kind: Kind, points: Points) -> Points:
+def central(domain: Domain, points: Points) -> Points:
     """Such points are nearer to an optimum, wherever it lies, than ones at the walls."""
-    return axes.with_reals(kind, points, 0.5 + _WIDTH * (axes.reals(kind, points) - 0.5))
+    return domain.with_reals(points, 0.5 + _WIDTH * (domain.reals(points) - 0.5))
 
 
 def is_done(episode: Episode, size: int) -> Array:
     return (episode.archive.count >= size) & (_finite(episode).sum() >= _FEWEST_FINITE) & ~_is_blind(episode)
 
 
-def more(episode: Episode, uniform: Points, size: int) -> Points:
+def more(domain: Domain, episode: Episode, uniform: Points, size: int) -> Points:
     """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
     blind, failed = _is_blind(episode), jnp.isinf(episode.archive.values[:, 0]).any()
-    anywhere = jnp.where(failed | blind, uniform, central(episode.kind, uniform))
-    nearby = episode.best[None] + (uniform - episode.best[None]) / 4
+    anywhere = jnp.where(failed | blind, uniform, central(domain, uniform))
+    nearby = episode.best[None] + (uniform - episode.best[None]) * _NEARBY
     return jnp.where((episode.archive.count >= size) & jnp.isfinite(episode.best_value) & ~blind, nearby, anywhere)
 
 

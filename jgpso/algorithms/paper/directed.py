@@ -8,14 +8,13 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.acquisition import named
+from jgpso.acquisition.fitted import Fitted
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
 from jgpso.algorithms.paper.plain import Swarm
-from jgpso.gp import memory
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import Scale, modellable
-from jgpso.surrogates.fitted import Fitted
+from jgpso.problems import archive
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Particles, Point, Points, Values, normal_velocity
 
 _TOLERANCE = 1e-9  # of the search for h, in standardised values
@@ -87,33 +86,31 @@ class Directed(Swarm, Modelled):
 
     def start(self, key: PRNGKeyArray, points: Points, values: Values) -> DirectedSearch:
         swarm = super().start(key, points, values).particles
-        nothing, model = memory.empty(self.memory, points.shape[1]), self.first_model(key, points.shape[1])
+        nothing, model = archive.empty(self.memory, points.shape[1]), self.first_model(key, points.shape[1])
         return DirectedSearch(swarm, nothing, model, jnp.zeros((2, self.particles)), jnp.zeros((), jnp.int32))
 
     def ask(self, search: DirectedSearch, key: PRNGKeyArray) -> tuple[DirectedSearch, Points]:
         fit_key, move_key = jax.random.split(key)
         swarm = search.particles
-        carried, model, scale, h = self._consult(search, fit_key)
+        carried, model, h = self._consult(search, fit_key)
         moved = self.steer(move_key, swarm, h)
-        kept = memory.admit(search.memory, swarm.x, swarm.values, self._remembered(search, model))
-        forecast = _forecast(model, scale, moved.x) if self.memory_rule == "forecast" else search.forecast
+        kept = archive.admit(search.memory, swarm.x, swarm.values, self._remembered(search, model))
+        forecast = _forecast(model, moved.x) if self.memory_rule == "forecast" else search.forecast
         return DirectedSearch(moved, kept, carried, forecast, search.moves + 1), moved.x
 
     def observe(self, search: DirectedSearch, point: Point, value: Array) -> DirectedSearch:
-        kept = memory.admit(search.memory, point[None], value[None])
+        kept = archive.admit(search.memory, point[None], value[None])
         return super().observe(search, point, value)._replace(memory=kept)
 
     def belief(self, search: DirectedSearch, key: PRNGKeyArray) -> Belief:
-        _, model, scale, h = self._consult(search, jax.random.split(key)[0])
-        mean, deviation = scale.restore(model.mean, model.deviation)
-        return Belief(mean, deviation, lambda x: self.acquisition(model, x), h, search.particles.x)
+        _, model, h = self._consult(search, jax.random.split(key)[0])
+        return Belief.of(model, lambda x: self.acquisition(model, x), h, search.particles.x)
 
-    def _consult(self, search: DirectedSearch, key: PRNGKeyArray) -> tuple[Any, Fitted, Scale, Point]:
+    def _consult(self, search: DirectedSearch, key: PRNGKeyArray) -> tuple[Any, Fitted, Point]:
         swarm = search.particles
-        data, scale = modellable(memory.joined(swarm.x, swarm.values, search.memory))
-        carried, model = self.refit(search.model, data, key)
-        h = model.minimiser(self.acquisition, swarm.g, tolerance=self._tolerance(data))
-        return carried, model, scale, h
+        carried, model = self.refit(search.model, archive.joined(search.memory, swarm.x, swarm.values), key)
+        h = model.minimiser(self.acquisition, swarm.g, tolerance=self._tolerance(model.data))
+        return carried, model, h
 
     def _tolerance(self, data: Data) -> Array | float:
         """A model that is not fitted in full is not worth searching far below the spread of the swarm's values."""
@@ -127,12 +124,14 @@ class Directed(Swarm, Modelled):
         else:
             residuals, deviations = (column[: self.particles] for column in model.residuals())
         first_swarm = search.moves == 0
-        return first_swarm | memory.surprising(residuals, deviations, self.chi)
+        return first_swarm | (
+            jnp.abs(residuals) > self.chi * deviations
+        )  # the rule χ: such a value is news to the model
 
 
-def _forecast(model: Fitted, scale: Scale, points: Points) -> Array:
-    predictions = scale.restore(model.mean, lambda x: model.with_noise(model.deviation(x)))
-    return jnp.nan_to_num(jnp.stack([jax.vmap(f)(points) for f in predictions]))
+def _forecast(model: Fitted, points: Points) -> Array:
+    predictions = jax.vmap(lambda x: model.warp.prediction(model.mean(x), model.with_noise(model.deviation(x))))
+    return jnp.nan_to_num(jnp.stack(predictions(points)))
 
 
 class Attracted(Directed):

@@ -10,15 +10,14 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.acquisition import named
+from jgpso.acquisition.fitted import Fitted
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
 from jgpso.algorithms.wrapper import Wrapper
-from jgpso.gp import memory
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import Scale, modellable
+from jgpso.problems.archive import best_first, empty, including
 from jgpso.support import checks
-from jgpso.surrogates.fitted import Fitted
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values
 
 _USUAL_CAPACITY = 128
@@ -58,12 +57,12 @@ class Guided(Modelled, Wrapper):
 
     def start(self, key: PRNGKeyArray, points: Points, values: Values) -> GuidedSearch:
         dim = points.shape[1]
-        archive = memory.archive(memory.empty(self.memory, dim), points, values)
+        archive = including(empty(self.memory, dim), points, values)
         return GuidedSearch(self.base.start(key, points, values), archive, self.first_model(key, dim), jnp.int32(0))
 
     def ask(self, search: GuidedSearch, key: PRNGKeyArray) -> tuple[GuidedSearch, Points]:
         fit_key, draw_key = jax.random.split(key)
-        carried, model, _, h = self._consult(search, fit_key)
+        carried, model, h = self._consult(search, fit_key)
         base, points, scores = self._screened(search.base, model, draw_key)
         is_new = jnp.all(jnp.any(search.archive.points != h[None], axis=1), where=search.archive.mask)
         has_room = (len(points) > 1) | (search.batches % 2 == 0)  # a base that asks for single points takes turns
@@ -71,23 +70,22 @@ class Guided(Modelled, Wrapper):
         return GuidedSearch(base, search.archive, carried, search.batches + 1), points
 
     def tell(self, search: GuidedSearch, points: Points, values: Values) -> GuidedSearch:
-        archive = memory.archive(search.archive, points, values)
+        archive = including(search.archive, points, values)
         return search._replace(base=self.base.tell(search.base, points, values), archive=archive)
 
     def observe(self, search: GuidedSearch, point: Point, value: Array) -> GuidedSearch:
-        archive = memory.archive(search.archive, point[None], value[None])
+        archive = including(search.archive, point[None], value[None])
         return search._replace(base=self.base.observe(search.base, point, value), archive=archive)
 
     def belief(self, search: GuidedSearch, key: PRNGKeyArray) -> Belief:
-        _, model, scale, h = self._consult(search, jax.random.split(key)[0])
+        _, model, h = self._consult(search, jax.random.split(key)[0])
         newest = search.archive.points[: getattr(self.base, "particles", None) or 1]
-        return Belief(*scale.restore(model.mean, model.deviation), self._score(model), h, newest)
+        return Belief.of(model, self._score(model), h, newest)
 
-    def _consult(self, search: GuidedSearch, key: PRNGKeyArray) -> tuple[Any, Fitted, Scale, Point]:
-        data, scale = modellable(search.archive)
-        carried, model = self.refit(search.model, data, key)
-        best = search.archive.points[memory.best_first(search.archive)[0]]
-        return carried, model, scale, model.minimiser(named.acquisition(self.acquisition), best)
+    def _consult(self, search: GuidedSearch, key: PRNGKeyArray) -> tuple[Any, Fitted, Point]:
+        carried, model = self.refit(search.model, search.archive, key)
+        best = search.archive.points[best_first(search.archive)[0]]
+        return carried, model, model.minimiser(named.acquisition(self.acquisition), best)
 
     def _score(self, model: Fitted) -> Callable[[Point], Array]:
         return functools.partial(named.acquisition(self.acquisition), model)

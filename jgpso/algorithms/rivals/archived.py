@@ -8,8 +8,8 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, MAX_PARTICLES, Algorithm
-from jgpso.gp import memory
-from jgpso.gp.padding import Data
+from jgpso.problems import archive as archives
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values, latin_hypercube
 
 _USUAL_MEMORY = 256
@@ -36,7 +36,7 @@ class Archived(Algorithm):
         return latin_hypercube(key, self.initial, dim)
 
     def first_archive(self, points: Points, values: Values) -> Data:
-        return _with(memory.empty(self.memory, points.shape[1]), points, values)
+        return _with(archives.empty(self.memory, points.shape[1]), points, values)
 
     def tell(self, search: Any, points: Points, values: Values) -> Any:
         return search._replace(archive=_with(search.archive, points, values))
@@ -47,7 +47,7 @@ class Archived(Algorithm):
 
 def _with(archive: Data, points: Points, values: Values) -> Data:
     """Every fit and inner search starts from the archive, so none of them passes gradients on."""
-    return memory.archive(archive, *jax.lax.stop_gradient((points, values)))
+    return archives.including(archive, *jax.lax.stop_gradient((points, values)))
 
 
 def lowest(archive: Data) -> Array:

@@ -9,18 +9,17 @@ from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
 from jgpso.acquisition import named, scores
+from jgpso.acquisition.fitted import Fitted
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_MEMORY, Belief
 from jgpso.algorithms.modelled import Modelled
 from jgpso.algorithms.rivals.archived import Archived
 from jgpso.algorithms.rivals.penalisation import Penaliser, Scored, greedy, lipschitz
-from jgpso.gp.kernel import Euclidean
-from jgpso.gp.memory import best_first
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import modellable
+from jgpso.models.gp.kernel import Euclidean
+from jgpso.problems.archive import best_first
 from jgpso.support import draw
 from jgpso.support.fields import without_gradients
-from jgpso.surrogates.fitted import Fitted
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values
 
 _UNIFORM, _NEARBY, _ANCHORS, _SLOPE_SAMPLES = 192, 192, 5, 64
@@ -65,17 +64,13 @@ class BayesianOptimisation(Modelled, Archived):
 
     def ask(self, search: BoSearch, key: PRNGKeyArray) -> tuple[BoSearch, Points]:
         fit_key, sample_key = jax.random.split(key)
-        carried, model = self.refit(search.model, modellable(search.archive)[0], fit_key)
+        carried, model = self.refit(search.model, search.archive, fit_key)
         return search._replace(model=carried), without_gradients(self)._batch(model, sample_key, self.particles)
 
     def belief(self, search: BoSearch, key: PRNGKeyArray) -> Belief:
-        data, scale = modellable(search.archive)
-        model = self.refit(search.model, data, key)[1]
-        (mean, deviation), (proposal,) = scale.restore(model.mean, model.deviation), self._batch(model, key, 1)
-        aim = self._screened(model, key, 1)[1]
-        return Belief(
-            mean, deviation, lambda x: -self.scored(model, aim, x).merit, proposal, data.points[: self.particles]
-        )
+        model = self.refit(search.model, search.archive, key)[1]
+        (proposal,), aim, newest = self._batch(model, key, 1), self._screened(model, key, 1)[1], search.archive.points
+        return Belief.of(model, lambda x: -self.scored(model, aim, x).merit, proposal, newest[: self.particles])
 
     def aim(self, model: Fitted, m: Values, s: Values) -> Array:
         """The value to improve on: the lowest mean at the data, less the jitter.
@@ -131,8 +126,8 @@ class BayesianOptimisation(Modelled, Archived):
 
 
 def _predicted(model: Fitted, x: Point) -> tuple[Array, Array]:
-    m, s = model.predict(x)
-    return m, jnp.maximum(model.with_noise(s), 1e-5)
+    m, s = model.objectives(x)
+    return m[0], jnp.maximum(model.with_noise(s[0]), 1e-5)
 
 
 def _first_step(data: Data, start: Point) -> Array:

@@ -9,9 +9,9 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso.algorithms.rivals.archived import Archived, lowest
 from jgpso.algorithms.rivals.ensemble import ensemble
 from jgpso.algorithms.rivals.inner import swarm_search
-from jgpso.gp.memory import best_first
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import gaps, modellable, without_penalties
+from jgpso.models.targets import gaps, modellable, without_penalties
+from jgpso.problems.archive import best_first
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values
 
 UNCERTAIN, GLOBAL, LOCAL = range(3)
@@ -41,12 +41,11 @@ class CalSapso(Archived):
         phase = jnp.where((search.phase == LOCAL) & (good.sum() < 3), UNCERTAIN, search.phase)
         joined = jnp.column_stack([archive.points, gaps(without_penalties(archive))[0] * (phase == UNCERTAIN)])
         spread_out = diverse(archive, joined, self.initial + search.global_successes)
-        models = ensemble(modellable(archive.only(jnp.where(phase == LOCAL, good, spread_out)))[0])
-        weights = models.inverse_square_weights()
+        model, means = ensemble(modellable(archive.only(jnp.where(phase == LOCAL, good, spread_out)))[0])
 
         def objective(x: Point) -> Array:
-            predictions = models.predictions(x)
-            return jnp.where(phase == UNCERTAIN, -jnp.ptp(predictions), weights @ predictions)
+            predictions = means(x)
+            return jnp.where(phase == UNCERTAIN, -jnp.ptp(predictions), model.weights @ predictions)
 
         lower = jnp.where(phase == LOCAL, jnp.min(archive.points, axis=0, where=good[:, None], initial=1), 0)
         upper = jnp.where(phase == LOCAL, jnp.max(archive.points, axis=0, where=good[:, None], initial=0), 1)

@@ -8,13 +8,13 @@ from jaxtyping import PRNGKeyArray
 
 from jgpso.acquisition.scores import confidence_bound
 from jgpso.algorithms import settings
-from jgpso.algorithms.rivals import kriging
 from jgpso.algorithms.rivals.archived import Archived
-from jgpso.gp.kernel import Theta
-from jgpso.gp.memory import best_first
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import modellable
+from jgpso.models.gp import kriging
+from jgpso.models.gp.kernel import Theta
+from jgpso.models.targets import modellable
+from jgpso.problems.archive import best_first
 from jgpso.support import draw
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Points, Values
 
 _TRAINING = 100
@@ -39,7 +39,7 @@ class Gpeme(Archived):
         data = modellable(search.archive.head(_TRAINING))[0]
         theta = kriging.tuned_theta(data, search.theta)
         model, children = kriging.kriging(data, theta), self.children(key, search.archive)
-        promise = jax.vmap(lambda x: confidence_bound(model.mean(x), model.deviation(x), self.kappa))(children)
+        promise = jax.vmap(lambda x: confidence_bound(*model.predict(x), self.kappa)[0])(children)
         promise = jnp.where(jnp.arange(len(children)) < search.archive.count, promise, -jnp.inf)
         return search._replace(theta=theta), children[jnp.argmax(promise)][None]
 

@@ -8,11 +8,11 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms import settings
 from jgpso.algorithms.rivals.archived import Archived
-from jgpso.algorithms.rivals.ensemble import ensemble
+from jgpso.algorithms.rivals.ensemble import ensemble, wta1_weights
 from jgpso.algorithms.rivals.inner import swarm_search
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import modellable
+from jgpso.models.targets import modellable
 from jgpso.support import draw
+from jgpso.support.padding import Data
 from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points, Values
 
@@ -84,11 +84,11 @@ class GsSoma(Archived):
         data, scale = modellable(Data(archive.points[near], archive.values[near], archive.count).head(len(near)))
         covering = jnp.max(jnp.abs(data.points - centre[None]), where=data.mask[:, None], initial=0)
         radius = jnp.where(search.stage % _ROUNDS == 1, covering, search.radius)
-        models = ensemble(data)
-        weights = jnp.where(search.stage <= _ROUNDS, models.wta1_weights(), jnp.array([1.0, 0, 0]))
+        model, means = ensemble(data)
+        weights = jnp.where(search.stage <= _ROUNDS, wta1_weights(model), jnp.array([1.0, 0, 0]))
 
         def predict(x: Point) -> Array:
-            return weights @ models.predictions(x)
+            return weights @ means(x)
 
         x = swarm_search(predict, key, jnp.maximum(centre - radius, 0), jnp.minimum(centre + radius, 1), self.particles)
         promised = jnp.nan_to_num(scale.spread * (predict(centre) - predict(x)))

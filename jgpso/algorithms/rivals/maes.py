@@ -10,12 +10,12 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso.acquisition.scores import expected_improvement
 from jgpso.algorithms import settings
 from jgpso.algorithms.base import MAX_PARTICLES
-from jgpso.algorithms.rivals import kriging
 from jgpso.algorithms.rivals.archived import Archived
-from jgpso.gp.kernel import Theta
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import modellable
+from jgpso.models.gp import kriging
+from jgpso.models.gp.kernel import Theta
+from jgpso.models.targets import modellable
 from jgpso.support import draw
+from jgpso.support.padding import Data
 from jgpso.support.trees import select
 from jgpso.swarm.particles import Point, Points, Values
 
@@ -58,7 +58,7 @@ class MaesExi(Archived):
         theta = kriging.tuned_theta(data, search.theta)
         model, (x, sigma) = kriging.kriging(data, theta), self.children(key, search.parents)
         best = jnp.min(data.values, where=data.mask, initial=jnp.inf)
-        chosen = jnp.argmax(jax.vmap(lambda x: expected_improvement(model.mean(x), model.deviation(x), best))(x))
+        chosen = jnp.argmax(jax.vmap(lambda x: expected_improvement(*model.predict(x), best)[0])(x))
         return search._replace(theta=theta, child_sigma=sigma[chosen]), x[chosen][None]
 
     def children(self, key: PRNGKeyArray, parents: Parents) -> tuple[Points, Points]:

@@ -6,9 +6,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jgpso.acquisition.fitted import Fitted
 from jgpso.acquisition.scores import log_penalty
 from jgpso.acquisition.search import minimise
-from jgpso.surrogates.fitted import Fitted
 from jgpso.swarm.particles import Point, Points
 
 _SAME = 1e-5  # points this close are one

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from jaxtyping import PRNGKeyArray
 
 from jgpso.algorithms.rivals.archived import Archived, whole_box
-from jgpso.algorithms.rivals.ensemble import ensemble
+from jgpso.algorithms.rivals.ensemble import ensemble, wta1_weights
 from jgpso.algorithms.rivals.inner import swarm_search
-from jgpso.gp.padding import Data
-from jgpso.gp.targets import modellable
+from jgpso.models.targets import modellable
+from jgpso.support.padding import Data
 from jgpso.swarm.particles import Points, Values
 
 
@@ -23,7 +23,7 @@ class Wta1(Archived):
         return Wta1Search(self.first_archive(points, values))
 
     def ask(self, search: Wta1Search, key: PRNGKeyArray) -> tuple[Wta1Search, Points]:
-        models = ensemble(modellable(search.archive)[0])
-        weights = models.wta1_weights()
-        x = swarm_search(lambda x: weights @ models.predictions(x), key, *whole_box(search.archive), self.particles)
+        model, means = ensemble(modellable(search.archive)[0])
+        weights = wta1_weights(model)
+        x = swarm_search(lambda x: weights @ means(x), key, *whole_box(search.archive), self.particles)
         return search, x[None]

@@ -18,7 +18,7 @@ from jgpso.acquisition import scores
 from jgpso.algorithms.rivals import ensemble, kriging
 from jgpso.algorithms.rivals.cal_sapso import diverse
 from jgpso.algorithms.rivals.penalisation import Penaliser, Scored, greedy, lipschitz
-from jgpso.gp.padding import Data
+from jgpso.support.padding import Data
 
 pytestmark = pytest.mark.usefixtures("float64")
 RNG = np.random.default_rng(1)

@@ -1,0 +1,1 @@
+"""Surrogate models. `base.Surrogate` is the one interface, and `posterior.Posterior` is what the search sees of one."""

@@ -1,0 +1,1 @@
+"""Local models: which points a surrogate is fitted on, in which frame, and with which metric."""

@@ -1,0 +1,177 @@
+"""Which points of the unit cube can be evaluated. No other code of the search rounds a point or compares labels."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Int, PRNGKeyArray
+
+from jgpso.support import draw
+from jgpso.support.limits import MAX_LABELS
+from jgpso.swarm.particles import Point, Points
+
+_REACH = 1.5  # cells
+
+
+class Condition(NamedTuple):
+    """`axis` is active only while the choice on `parent` is active and has one of these labels."""
+
+    axis: int
+    parent: int
+    labels: tuple[int, ...]
+
+
+class _Conditions(NamedTuple):
+    parents: Int[Array, "C"]
+    labels: Int[Array, "C K"]  # that meet each condition, padded with -1
+    needed: Bool[Array, "D C"]  # by each axis: its own conditions, and those of its ancestors
+
+
+class Domain(eqx.Module):
+    """The unit cube with its grids, labels and conditions. Value j of the n on an axis owns the cell [j/n, (j+1)/n).
+
+    `project(points)` gives the nearest points that can be evaluated, and `neighbours(key, x, count)` draws points one
+    cell or label away from x. The counts are arrays, so another range needs no other program. A cube of continuous
+    variables has no arrays at all.
+    """
+
+    cells: Any = None  # on each axis, with 0 for a continuous one
+    order: Any = None  # the axes that have an order, the real ones, and then those of labels
+    choices: int = eqx.field(default=0, static=True)  # how many axes have labels
+    has_continuous: bool = eqx.field(default=True, static=True)
+    conditions: _Conditions | None = None
+
+    @classmethod
+    def of(cls, choices: Sequence[int] = (), grids: Sequence[int] = (), conditions: Sequence[Any] = ()) -> "Domain":
+        """From each axis's count of labels and of grid values, or 0. A parent's conditions precede its children's."""
+        if not (any(choices) or any(grids)):
+            return cls()
+        labels, cells = np.broadcast_arrays(choices or 0, np.add(choices or 0, grids or 0).astype(np.int32))
+        order = np.argsort(labels > 0, kind="stable").astype(np.int32)
+        tables = _tabulated(conditions, len(cells)) if conditions else None
+        return cls(cells, order, int(np.count_nonzero(labels)), not cells.all(), tables)
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether any axis has labels or a grid."""
+        return self.cells is not None
+
+    @property
+    def label_counts(self) -> Any:
+        """For each axis of labels."""
+        return self.cells[self.order[len(self.cells) - self.choices :]] if self.choices else np.zeros(0, np.int32)
+
+    def project(self, points: Array) -> Array:
+        """Each label and each value of a grid at the middle of its cell, and each inactive axis at its own middle."""
+        if not self.is_discrete:
+            return points
+        cells = jnp.broadcast_to(jnp.maximum(self.cells, 1).astype(points.dtype), points.shape)
+        index = jnp.minimum(jnp.floor(points * cells), cells - 1)
+        if self.conditions is not None:
+            active = self._active(points)
+            points, index = jnp.where(active, points, 0.5), jnp.where(active, index, cells // 2)
+        return _where(self.cells > 0, (index + 0.5) / cells, points)
+
+    def pin_inactive(self, points: Array) -> Array:
+        """Only the inactive axes as `project` has them, so that the others keep their gradients."""
+        return points if self.conditions is None else jnp.where(self._active(points), points, self.project(points))
+
+    def reals(self, points: Array) -> Array:
+        """The coordinates that have an order: continuous ones and grids."""
+        return _taken(points, self.order[: points.shape[-1] - self.choices]) if self.choices else points
+
+    def labels(self, points: Array) -> Array:
+        return _taken(points, self.order[-self.choices :]) if self.choices else points[..., :0]
+
+    def encode(self, points: Array, reals: Array) -> Array:
+        """The features that a model sees: `reals` in place of the real coordinates, and then the points' labels."""
+        if not self.choices:
+            return reals
+        labels = self.labels(jnp.broadcast_to(points, (*reals.shape[:-1], len(self.order))))
+        return jnp.concatenate([reals, labels], axis=-1)
+
+    def with_reals(self, points: Array, reals: Array) -> Array:
+        """The labels of `points` beside other real coordinates."""
+        return _taken(self.encode(points, reals), self._places()) if self.choices else reals
+
+    def with_labels(self, points: Array, changed: Array, others: Array) -> Array:
+        """The points with the coordinates of `others` on the `changed` axes of labels."""
+        return _where(self._is_label(), jnp.where(changed, others, points), points) if self.choices else points
+
+    def label_distance(self, points: Points, x: Point) -> Array | int:
+        """How many labels of each point differ from those of x."""
+        return differ(self.labels(points), self.labels(x)[None]).sum(axis=1) if self.choices else 0
+
+    def cell_widths(self, dim: int) -> Array:
+        """The shortest move on each axis: 0 on a continuous one. Another label is as far as the cube is wide."""
+        if not self.is_discrete:
+            return jnp.zeros(dim)
+        return jnp.where(self._is_label(), 1, self._cell_steps())
+
+    def at_least_a_cell(self, lengths: Array, dim: int) -> Array:
+        """Steps of these lengths along each axis, or as long as it takes to reach the next cell."""
+        return jnp.maximum(lengths, self._cell_steps() if self.is_discrete else jnp.zeros(dim))
+
+    def half_axes(self, radius: Array, dim: int) -> Array:
+        """Of an ellipsoid with this radius, stretched to reach each grid's next cell. Labels get 0."""
+        half_axes = jnp.maximum(radius, _REACH * self.cell_widths(dim))
+        return jnp.where(self._is_label(), 0, half_axes) if self.choices else half_axes
+
+    def changed(self, x: Point, other: Point) -> Array:
+        """The axes on which two projected points lie in different cells."""
+        return jnp.abs(x - other) * self.cells > 0.5 if self.is_discrete else jnp.zeros(len(x), bool)
+
+    def neighbours(self, key: PRNGKeyArray, x: Point, count: int) -> Points:
+        """`count` random points, each with another label on one axis, or the next value of one grid."""
+        if not self.is_discrete:
+            return jnp.broadcast_to(x, (count, len(x)))
+        cells, (coins, turns) = self.cells[None].astype(x.dtype), draw.uniform(key, (2, count, len(x)))
+        coins, is_label = jnp.where(cells > 1, coins, 0), self._is_label()
+        steps = _where(is_label, jnp.ceil(turns * (cells - 1)), jnp.sign(turns - 0.5))
+        steps *= (coins == coins.max(axis=1, keepdims=True)) * (cells > 1) / jnp.maximum(cells, 1)
+        there, back = x[None] + steps, x[None] - steps
+        turned = _where(is_label, there - 1, jnp.clip(back, 0, 1))
+        return self.project(jnp.where((there < 0) | (there > 1), turned, there))
+
+    def _cell_steps(self) -> Array:
+        return (self.cells > 0) / jnp.maximum(self.cells, 1).astype(float)
+
+    def _places(self) -> Array:
+        """Where each axis lies among the features. A sort would be slower."""
+        return jnp.argmax(self.order[None] == jnp.arange(len(self.order))[:, None], axis=1)
+
+    def _is_label(self) -> Array:
+        return self._places() >= len(self.order) - self.choices
+
+    def _active(self, points: Array) -> Array:
+        assert self.conditions is not None
+        parents, labels, needed = self.conditions
+        cells = jnp.broadcast_to(_taken(self.cells, parents).astype(points.dtype), (*points.shape[:-1], len(parents)))
+        index = jnp.minimum(jnp.floor(_taken(points, parents) * cells), cells - 1)[..., None]
+        met = (index == jnp.broadcast_to(labels, (*cells.shape, labels.shape[1]))).any(axis=-1)
+        return _where(needed, jnp.broadcast_to(met[..., None, :], (*points.shape, len(parents))), True).all(axis=-1)
+
+
+def differ(these: Array, those: Array) -> Array:
+    """1 for each pair of labels that are not the same. A label's coordinate may be off by rounding."""
+    return (jnp.abs(these - those) > 0.25 / MAX_LABELS).astype(these.dtype)
+
+
+def _tabulated(conditions: Sequence[Any], dim: int) -> _Conditions:
+    width = 1 << (max(len(labels) for _, _, labels in conditions) - 1).bit_length()  # few widths, so few programs
+    table, needed = np.full((len(conditions), width), -1, np.int32), np.zeros((dim, len(conditions)), bool)
+    for row, (axis, parent, labels) in enumerate(conditions):
+        table[row, : len(labels)] = labels
+        needed[axis] |= needed[parent]
+        needed[axis, row] = True
+    return _Conditions(np.array([parent for _, parent, _ in conditions], np.int32), table, needed)  # type: ignore[arg-type]
+
+
+def _taken(points: Any, axes: Any) -> Array:
+    return jnp.asarray(points).at[..., axes].get(mode="promise_in_bounds", wrap_negative_indices=False)
+
+
+def _where(per_axis: Any, chosen: Array, otherwise: Any) -> Array:
+    return jnp.where(jnp.broadcast_to(per_axis, chosen.shape), chosen, otherwise)
