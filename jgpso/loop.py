@@ -7,11 +7,13 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms import protocol
 from jgpso.algorithms.base import Algorithm, Belief
-from jgpso.algorithms.table import suited
+from jgpso.algorithms.table import resolve, suited
+from jgpso.models import failures
 from jgpso.problems import Problem
 from jgpso.problems.callbacks import shared_precision
 from jgpso.recommend.best import Best, BestFeasible, Runs, State
@@ -25,6 +27,7 @@ from jgpso.support.calling import call, one_blas_thread
 from jgpso.support.compiling.program import Program
 from jgpso.support.limits import MAX_BUDGET
 from jgpso.support.trees import as_arrays
+from jgpso.support.warning import warn
 from jgpso.swarm.particles import Points
 
 MAX_CURVE_VALUES = 10**9
@@ -97,7 +100,7 @@ def run(
         >>> runs.best_x.shape, runs.best_value.shape, runs.curve.shape
         ((5, 2), (5,), (5, 500))
     """
-    runs = _call(Program(_run), *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
+    runs = _finished(Program(_run), *_arguments(algorithm, problem, key, budget, repeats, batch_size, devices))
     if isinstance(runs, FrontRuns):
         warn_if_thinned(runs, budget)
     return runs
@@ -134,7 +137,7 @@ def trace(
     check_memory(checked_problem(problem), budget, repeats)
     algorithm, inner, key, plan = _arguments(algorithm, problem, key, budget, repeats, batch_size, devices)
     tracing = Tracing(problem, budget, inner=inner, record=checked_record(record), repeats=repeats)
-    return _call(Program(_trace), algorithm, tracing, key, plan)
+    return _finished(Program(_trace), algorithm, tracing, key, plan)
 
 
 def compiled_run(
@@ -144,7 +147,7 @@ def compiled_run(
     arguments = _arguments(algorithm, problem, key, budget, repeats, **options)
     with shared_precision(problem):
         Program(_run).compile(*arguments)
-    return lambda: _call(Program(_run), *arguments)
+    return lambda: _finished(Program(_run), *arguments)
 
 
 def belief(
@@ -188,6 +191,7 @@ def prepared(algorithm: Algorithm | str, problem: Problem, budget: int | None) -
     """The algorithm at its sizes for the problem, once both are checked."""
     checked_problem(problem).check_precision()
     budget = None if budget is None else checks.whole("budget", budget, 1, MAX_BUDGET)
+    resolve(algorithm).warn_of_settings(problem.kind)
     return suited(algorithm, problem.kind, problem.dim, budget), problem
 
 
@@ -214,6 +218,14 @@ def _check_state(problem: Problem, state: Any, usage: str) -> None:
 def _call(program: Program, algorithm: Algorithm, recorder: Recorder, *arguments: Any) -> Any:
     with shared_precision(recorder.problem):
         return call(program, algorithm, recorder, *arguments)
+
+
+def _finished(program: Program, *arguments: Any) -> Any:
+    """The results of whole runs. Under a user's `jit` or `vmap` the failed fits are not known yet."""
+    results, counts = _call(program, *arguments)
+    if not isinstance(counts, jax.core.Tracer) and (remark := failures.remark(*np.asarray(counts).sum(axis=0))):
+        warn(remark)
+    return results
 
 
 def _arguments(
@@ -270,7 +282,7 @@ def _evaluated(problem: Problem, key: PRNGKeyArray, points: Points, allowed: int
 
 
 def _one_run(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray) -> Any:
-    """Iteration t uses `fold_in(key, t)`, and `init` is iteration 0."""
+    """Its results, and its counts of failed fits and of steps. Iteration t uses `fold_in(key, t)`; `init` is 0."""
     state, first = _init(algorithm, recorder, jax.random.fold_in(key, 0), recorder.budget)
     size = len(protocol.ask(algorithm, own_search(state), key)[1])  # only its shape is used, and the trace is kept
     full, rest = divmod(max(recorder.budget - len(first.xs), 0), size)
@@ -283,13 +295,14 @@ def _one_run(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray) -> Any
         evaluate = functools.partial(jax.lax.cond, t > full, short, whole) if rest else whole
         return _step(algorithm, recorder, state, keys[t], evaluate)
 
-    return recorder.run(state, first, advance, iterations)
+    state, results = recorder.run(state, first, advance, iterations)
+    return results, jnp.array([failures.failed_fits(own_search(state)), iterations])
 
 
 def _run(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray, plan: seeds.Plan) -> Any:
     return seeds.spread(lambda key: _one_run(algorithm, recorder, key), key, plan)
 
 
-def _trace(algorithm: Algorithm, tracing: Tracing, key: PRNGKeyArray, plan: seeds.Plan) -> Trace:
-    traced = _run(algorithm, tracing, key, plan)
-    return traced._replace(evaluations=traced.evaluations[0])
+def _trace(algorithm: Algorithm, tracing: Tracing, key: PRNGKeyArray, plan: seeds.Plan) -> tuple[Trace, Array]:
+    traced, counts = _run(algorithm, tracing, key, plan)
+    return traced._replace(evaluations=traced.evaluations[0]), counts

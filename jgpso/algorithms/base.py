@@ -15,6 +15,7 @@ from jgpso.swarm.particles import Point, Points, Values
 
 MAX_PARTICLES = 10_000
 MAX_MEMORY = 2048
+MAX_MODELLED_DIM = 100  # a global model of more variables needs more points than a memory holds
 
 
 class Belief(NamedTuple):
@@ -41,7 +42,7 @@ class Algorithm(Configurable):
 
     # How many repeats `run` puts under one `vmap` on a CPU. Factorisations gain nothing from it there.
     cpu_batch_size: ClassVar[int] = 1
-    max_dim: ClassVar[int] = 100  # models of more variables need more points than a memory holds
+    max_dim: ClassVar[int] = 1000
 
     def sized(self, dim: int, budget: int | None) -> Self:
         """The algorithm with every size settled for a problem. It refuses a problem past its limits."""
@@ -51,6 +52,9 @@ class Algorithm(Configurable):
     def for_kind(self, kind: Kind) -> Self | None:
         """A copy that hears all the outputs of this kind of problem, or None to be adapted to it from outside."""
         return None
+
+    def warn_of_settings(self, kind: Kind) -> None:
+        """Say which of its settings do harm or nothing on this kind of problem. Each front end calls it once."""
 
     @abc.abstractmethod
     def design(self, key: PRNGKeyArray, dim: int) -> Points:

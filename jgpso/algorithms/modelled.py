@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Callable
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import jax
 from jaxtyping import Array, PRNGKeyArray
@@ -11,7 +11,7 @@ from tinygp import kernels
 from jgpso.acquisition import named, search
 from jgpso.acquisition.fitted import Fitted, fitted, unfitted
 from jgpso.algorithms import settings
-from jgpso.algorithms.base import Algorithm
+from jgpso.algorithms.base import MAX_MODELLED_DIM, Algorithm
 from jgpso.models.base import Surrogate
 from jgpso.models.gp.fit import OPTIMISERS
 from jgpso.models.gp.surrogate import DEFAULTS, GP
@@ -26,6 +26,8 @@ _OF_THE_GP = {name: name for name in ("kernel", "fit_steps", "restarts", "fit_ev
 
 class Modelled(Algorithm):
     """`kernel`, `restarts` and the fit's settings serve each GP in the `surrogate` that does not set its own."""
+
+    max_dim: ClassVar[int] = MAX_MODELLED_DIM
 
     kernel: kernels.Kernel = settings.kernel(DEFAULTS["kernel"])
     fit: Any = settings.optimiser(DEFAULTS["optimiser"], OPTIMISERS)

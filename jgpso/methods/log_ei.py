@@ -3,7 +3,7 @@
 import dataclasses
 import functools
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -27,8 +27,6 @@ class LogEI(parts.Algorithm):
     The points of a batch are chosen in turn, each as if the earlier ones had been evaluated at their means. Outcome
     constraints weigh the improvement by the chance to meet them.
     """
-
-    max_dim: ClassVar[int] = 1000
 
     particles: int = parts.size(1, high=512)
     initial: int = parts.size(None, 2, 2048)

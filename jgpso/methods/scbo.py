@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,6 @@ class SCBO(parts.Algorithm):
     Each draw chooses its lowest feasible candidate, or else the one of least total violation. The GPs model the
     objective's normal scores, and the constraints' signed logarithms, which magnify the values near the limit.
     """
-
-    max_dim: ClassVar[int] = 1000
 
     particles: int = parts.size(None, high=512)
     initial: int = parts.size(None, 2, 2048)

@@ -1,7 +1,7 @@
 """TuRBO (Eriksson, Pearce, Gardner, Turner and Poloczek, 2019), with one trust region."""
 
 import math
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -25,8 +25,6 @@ class Search(NamedTuple):
 
 class TuRBO(parts.Algorithm):
     """Thompson sampling in a box around the best point, which grows with successes and shrinks with failures."""
-
-    max_dim: ClassVar[int] = 1000
 
     particles: int = parts.size(None, high=512)
     initial: int = parts.size(None, 2, 2048)

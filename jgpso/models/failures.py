@@ -3,20 +3,15 @@
 from typing import Any, TypeVar
 
 import jax
-import jax.numpy as jnp
-from jaxtyping import Array
-
-from jgpso.support.warning import warn
 
 T = TypeVar("T")
 
 _TOLERATED = 0.2  # of the steps. Now and then a fit fails by rounding, and the next one recovers.
 
 
-def failed_fits(search: Any) -> Array:
+def failed_fits(search: Any) -> Any:
     """Of the models anywhere in an algorithm's state. For copies of one model, such as on islands, the most of any."""
-    counts = [jnp.max(leaf) for path, leaf in jax.tree.leaves_with_path(search) if _is_count(path)]
-    return sum(counts, jnp.zeros((), jnp.int32))
+    return sum(leaf.max() for path, leaf in jax.tree.leaves_with_path(search) if _is_count(path))
 
 
 def with_failed_fits(model: T, earlier: T) -> T:
@@ -24,12 +19,14 @@ def with_failed_fits(model: T, earlier: T) -> T:
     return jax.tree.map_with_path(lambda path, own, theirs: theirs if _is_count(path) else own, model, earlier)
 
 
-def warn_of_failed_fits(count: int, steps: int) -> None:
-    if count > max(_TOLERATED * steps, 1):
-        warn(
-            f"{count} fits of the model failed in {steps} steps, so those steps moved at random. "
-            "The kernel must be finite and positive definite, also at the negative coordinates of a local model"
-        )
+def remark(count: int, steps: int) -> str:
+    """What to tell the user of so many failed fits, if anything."""
+    if count <= max(_TOLERATED * steps, 1):
+        return ""
+    return (
+        f"{count} fits of the model failed in {steps} steps, so those steps moved at random. "
+        "A kernel must be finite and positive definite, also at the negative coordinates of a local model."
+    )
 
 
 def _is_count(path: tuple) -> bool:

@@ -56,15 +56,14 @@ class Best(Recorder):
         best_x = jnp.where(values[best] < state.best_value, batch.xs[best], state.best_x)
         return State(best_x, jnp.minimum(values[best], state.best_value), state.evaluations + len(values), search)
 
-    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
+    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> tuple[State, Runs]:
         def traced(state: State, t: Array) -> tuple[State, Values]:
             state, batch = advance(state, t)
             return state, self.counted(batch)
 
         state, later = jax.lax.scan(traced, state, jnp.arange(1, iterations + 1))
-        return Runs(
-            state.best_x, state.best_value, jax.lax.cummin(jnp.append(self.counted(first), later)[: self.budget])
-        )
+        curve = jax.lax.cummin(jnp.append(self.counted(first), later)[: self.budget])
+        return state, Runs(state.best_x, state.best_value, curve)
 
     def counted(self, batch: Batch) -> Values:
         """The values, with +inf for points that cannot be the best."""

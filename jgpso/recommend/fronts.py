@@ -61,7 +61,7 @@ class Fronts(Recorder):
         front = Front(state.front_x, state.front_values).including(batch.xs, values)
         return FrontState(*padded(front), state.evaluations + len(values), search)
 
-    def run(self, state: FrontState, first: Batch, advance: Advance, iterations: int) -> FrontRuns:
+    def run(self, state: FrontState, first: Batch, advance: Advance, iterations: int) -> tuple[FrontState, FrontRuns]:
         stages = min(iterations, _STAGES)
         ends = jnp.array([0, *(math.ceil(iterations * stage / stages) for stage in range(1, stages + 1))])
 
@@ -71,7 +71,7 @@ class Fronts(Recorder):
 
         # The first span is empty, and so gives the first batch's front.
         state, history = jax.lax.scan(through, state, (jnp.append(0, ends[:-1]), ends))
-        return FrontRuns(state.front_x, state.front_values, *history)
+        return state, FrontRuns(state.front_x, state.front_values, *history)
 
     def scored(self, state: FrontState) -> Float[Array, "k m"]:
         return state.front_values

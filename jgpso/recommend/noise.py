@@ -36,7 +36,7 @@ class JudgedBest(BestFeasible):
         value = self.problem.kind.feasible_objectives(found.means)[row, 0]
         return State(xs[row], value, state.evaluations + len(batch.xs), Kept(search, ledger))
 
-    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> Runs:
+    def run(self, state: State, first: Batch, advance: Advance, iterations: int) -> tuple[State, Runs]:
         """A recommendation stands until the next batch ends. Within the first, the lowest value seen stands in."""
 
         def score(state: State) -> Array:
@@ -51,7 +51,8 @@ class JudgedBest(BestFeasible):
         leaders = jax.lax.cummax(jnp.where(seen == jax.lax.cummin(seen), jnp.arange(len(seen)), 0))
         opening = self._scores(first.xs[leaders], seen[leaders]).at[-1].set(judged)
         (state, final), later = jax.lax.scan(traced, (state, judged), jnp.arange(1, iterations + 1))
-        return Runs(state.best_x, state.best_value, jnp.append(opening, later)[: self.budget].at[-1].set(final))
+        curve = jnp.append(opening, later)[: self.budget].at[-1].set(final)
+        return state, Runs(state.best_x, state.best_value, curve)
 
     def _scores(self, xs: Points, estimates: Values) -> Values:
         return _true(self.problem, xs, estimates[:, None])[:, 0] if self.by_truth else estimates

@@ -52,5 +52,5 @@ class Recorder(eqx.Module):
         """The state after a batch, which left the algorithm with `search`."""
 
     @abc.abstractmethod
-    def run(self, state: Any, first: Batch, advance: Advance, iterations: int) -> Any:
-        """The results of the run that goes on from the first batch's state through iterations 1, 2 and so on."""
+    def run(self, state: Any, first: Batch, advance: Advance, iterations: int) -> tuple[Any, Any]:
+        """The last state and the results of a run from the first batch's state, through iterations 1, 2 and so on."""

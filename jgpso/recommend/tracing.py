@@ -51,7 +51,7 @@ class Tracing(Recorder):
     def recorded(self, state: Any, batch: Batch, search: Any) -> Any:
         return self.inner.recorded(state, batch, search)
 
-    def run(self, state: Any, first: Batch, advance: Advance, iterations: int) -> Trace:
+    def run(self, state: Any, first: Batch, advance: Advance, iterations: int) -> tuple[Any, Trace]:
         def noted(state: Any, batch: Batch) -> Trace:
             # A short last batch is padded with points that never reach f.
             made = jnp.minimum(state.evaluations, self.budget)
@@ -69,9 +69,9 @@ class Tracing(Recorder):
         start = noted(state, first)
         record_bytes = sum(leaf.size * leaf.dtype.itemsize for leaf in jax.tree.leaves(start.records))
         check_memory(self.problem, self.budget, self.repeats, (iterations + 1) * record_bytes)
-        later = jax.lax.scan(through, state, jnp.arange(1, iterations + 1))[1]
+        state, later = jax.lax.scan(through, state, jnp.arange(1, iterations + 1))
         by_step = jax.tree.map(lambda early, late: jnp.concatenate([early[None], late]), start[2:], later[2:])
-        return Trace(*map(by_evaluation, start[:2], later[:2]), *by_step)
+        return state, Trace(*map(by_evaluation, start[:2], later[:2]), *by_step)
 
 
 def checked_record(record: Any) -> Callable[[Any], Any] | None:

@@ -124,7 +124,7 @@ class Name(str):
 
 
 def function(default: str | None, names: Iterable[str] = (), keyword: str | None = None, or_instance: Any = ()) -> Any:
-    """One of the names, a function, or an instance of a class. The numbers of a function that is a pytree may be traced."""
+    """One of the names, a function, or an instance of a class. The numbers of a pytree may be traced."""
 
     def check(name: str, value: Any) -> Any:
         if (value is None and default is None) or isinstance(value, or_instance):

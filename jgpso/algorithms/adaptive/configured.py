@@ -1,9 +1,8 @@
 """The settings of `adaptive`, their checks, and the parts that they stand for."""
 
 import dataclasses
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
-import jax
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
@@ -26,7 +25,7 @@ _OF_THE_SWARM = ("scouts", "jump", "probes", "late_probes")
 _REMOVED = ("remember", "improvement", "diving")
 # The settings of the usual model and moves, which a fit does not have. Any of the first asks for those. The others are
 # numbers that may be traced, so no choice of code may depend on them.
-_ASK_FOR_THE_SUM = ("kernel", "fit", "fit_steps", "quadratic", "separable", "warp", "wide", "knowledge")
+_ASK_FOR_THE_SUM = ("surrogate", "kernel", "fit", "fit_steps", "quadratic", "separable", "warp", "wide", "knowledge")
 _ASK_FOR_THE_SUM += ("moves", "jump", "probes", "late_probes")
 _IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")
 
@@ -36,8 +35,6 @@ class Configured(Algorithm):
 
     Each idea can be turned off: by a rate, share or weight of 0, by a size of 1, or by its switch.
     """
-
-    max_dim: ClassVar[int] = 1000
 
     particles: int = settings.size(None, high=512)
     memory: int = settings.size(None, 4, MAX_MEMORY)
@@ -94,12 +91,22 @@ class Configured(Algorithm):
                 )
 
     def for_kind(self, kind: Kind) -> Self | None:
-        """A fit has a model and moves of its own. Settings of the usual ones ask for those, on the sum of squares."""
-        if kind.residuals and not self.kind.residuals:
-            usual = jax.tree.structure(self.surrogate) == jax.tree.structure(gp.LocalGP())  # type: ignore[operator]
-            if kind.noisy or not usual or fields.changed(self, _ASK_FOR_THE_SUM):
-                return None
+        """A fit has a model and moves of its own. Some settings of the usual ones ask for those, on the sum."""
+        if kind.residuals and not self.kind.residuals and (kind.noisy or fields.changed(self, _ASK_FOR_THE_SUM)):
+            return None
         return dataclasses.replace(self, kind=kind)
+
+    def warn_of_settings(self, kind: Kind) -> None:
+        if kind.residuals and (causes := fields.changed(self, _ASK_FOR_THE_SUM)):
+            warn(
+                f"with {', '.join(causes)} set, adaptive sees only the sum of squares, and a fit takes far more "
+                "evaluations. With the defaults it models the residuals"
+            )
+        elif kind.residuals and (idle := fields.changed(self, _IDLE_IN_A_FIT)):
+            warn(
+                f"{', '.join(idle)} has no effect on a fit, where adaptive models the residuals. "
+                "To use it, let f return the sum of squares"
+            )
 
     def design_near(self, key: PRNGKeyArray, guess: Point, spread: Array) -> Points:
         usual = super().design_near(key, guess, spread)

@@ -1,6 +1,6 @@
 """The goal of a least-squares fit: the lowest sum of the mean residuals' squares in the trust region."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +14,7 @@ from jgpso.swarm.particles import Point
 
 _MARGIN = 0.5  # deviations by which the goal keeps inside the constraints
 _NEIGHBOURS, _LONGEST_LEAP = 6, 0.3
+_APPROACH = 0.5  # of the way to the edge of a region where f fails
 
 
 def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step, radius: Array) -> Point:
@@ -23,35 +24,65 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step, radius: Array)
     cells of a grid that lie outside the trust region.
     """
     (domain, centre, *_), leaping = step.region, step.number % 2 == 1
+    search = _Search(acquisition, centre, *acquisition.posterior.evaluated.edge(radius))
     if not domain.is_discrete:
-        return _search(acquisition, centre, jnp.full_like(centre, radius))
+        return search(centre, jnp.full_like(centre, radius))
     cells = domain.cell_widths(len(centre))
     widths = jnp.where(leaping, domain.half_axes(radius, len(centre)), jnp.where(cells < radius, radius, 0))
     neighbours = jnp.where(leaping, domain.neighbours(key, centre, _NEIGHBOURS), centre[None])
-    starts = jnp.vstack([centre, domain.project(_search(acquisition, centre, widths)), neighbours])
+    starts = jnp.vstack([centre, domain.project(search(centre, widths)), neighbours])
 
     def settled(start: Point) -> Point:
         leap = jnp.max(cells, where=domain.changed(start, centre), initial=0)
         reach = jnp.clip(2 * leap, radius, _LONGEST_LEAP + radius)  # a leap may move the others' optimum as far
-        return _search(acquisition, start, jnp.where(cells > 0, 0, reach))
+        return search(start, jnp.where(cells > 0, 0, reach))
 
     return acquisition.choose((jax.lax.map(settled, starts) if domain.has_continuous else starts)[None])[0]
 
 
-def _search(acquisition: Acquisition, start: Point, widths: Array) -> Point:
-    """By Gauss-Newton steps, in coordinates y in which the ellipsoid with these half axes is the unit ball."""
-    posterior: Any = acquisition.posterior
-    inverse = jnp.where(widths > 0, 1 / widths, 0)
-    walls = jnp.minimum(-start, 0) * inverse, jnp.maximum(1 - start, 0) * inverse
+class _Search(NamedTuple):
+    """f is thought to fail past the plane with this `normal`, at this `distance` from the centre."""
 
-    def point(y: Array) -> Point:
-        return posterior.kind.domain.pin_inactive(start + widths * y)
+    acquisition: Acquisition
+    centre: Point
+    normal: Array
+    distance: Array
 
-    def residuals(y: Array) -> Array:
-        return posterior.mean_residuals(point(y))
+    def __call__(self, start: Point, widths: Array) -> Point:
+        """In the ellipsoid with these half axes. A minimiser that is likely to fail gives way to one along the edge.
 
-    if posterior.kind.constraints:
-        y = gauss_newton.least_squares_subject_to(residuals, lambda y: acquisition.excess(point(y), _MARGIN), *walls)
-    else:
-        y = gauss_newton.least_squares(residuals, *walls)
-    return clip(point(y), 0, 1)
+        The plane alone does not decide that: where it errs on the safe side, no evaluation would ever correct it.
+        """
+        normal = self.normal * widths
+        size = jnp.maximum(jnp.linalg.norm(normal), jnp.finfo(normal.dtype).tiny ** 0.5)
+        room = (_APPROACH * jnp.maximum(self.distance, 0) - self.normal @ (start - self.centre)) / size
+
+        def attempt(last: tuple[Array, Point]) -> tuple[Array, Point]:
+            return last[0] + 1, self._on_plane(start, widths, last[0] * normal / size, room)
+
+        def is_needed(last: tuple[Array, Point]) -> Array:
+            attempts, x = last
+            fails = (self.normal @ (x - self.centre) > self.distance) & self.acquisition.likely_to_fail(x)
+            return (attempts == 0) | ((attempts == 1) & fails)
+
+        return jax.lax.while_loop(is_needed, attempt, (jnp.zeros(()), start))[1]  # so the search is compiled once
+
+    def _on_plane(self, start: Point, widths: Array, normal: Array, room: Array) -> Point:
+        """By Gauss-Newton steps in the y of the unit ball that have normal·y = room. A normal of 0 allows all."""
+        acquisition, inverse = self.acquisition, jnp.where(widths > 0, 1 / widths, 0)
+        posterior: Any = acquisition.posterior
+        walls = jnp.minimum(-start, 0) * inverse, jnp.maximum(1 - start, 0) * inverse
+
+        def point(y: Array) -> Point:
+            return posterior.kind.domain.pin_inactive(start + widths * (y - normal * (normal @ y - room)))
+
+        def residuals(y: Array) -> Array:
+            return posterior.mean_residuals(point(y))
+
+        if posterior.kind.constraints:
+            y = gauss_newton.least_squares_subject_to(
+                residuals, lambda y: acquisition.excess(point(y), _MARGIN), *walls
+            )
+        else:
+            y = gauss_newton.least_squares(residuals, *walls)
+        return clip(point(y), 0, 1)

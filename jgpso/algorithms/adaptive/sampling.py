@@ -23,14 +23,25 @@ def is_done(episode: Episode, size: int) -> Array:
 
 def more(domain: Domain, episode: Episode, uniform: Points, size: int) -> Points:
     """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
-    blind, failed = _is_blind(episode), jnp.isinf(episode.archive.values[:, 0]).any()
+    blind, failed = (
+        _is_blind(episode),
+        jnp.any(jnp.isinf(episode.archive.values[:, 0]) | ~_finite(episode), where=episode.archive.mask),
+    )
     anywhere = jnp.where(failed | blind, uniform, central(domain, uniform))
     nearby = episode.best[None] + (uniform - episode.best[None]) * _NEARBY
-    return jnp.where((episode.archive.count >= size) & jnp.isfinite(episode.best_value) & ~blind, nearby, anywhere)
+    has_a_foothold = jnp.isfinite(episode.best_value) & _finite(episode).any()
+    return jnp.where((episode.archive.count >= size) & has_a_foothold & ~blind, nearby, anywhere)
 
 
 def _finite(episode: Episode) -> Array:
-    return episode.archive.mask & jnp.isfinite(episode.archive.values[:, episode.kind.outputs - 1])
+    """The rows with a value. The highest residuals of a fit have none if they recur exactly: they may be a penalty."""
+    (_, values, _), outputs = episode.archive, episode.kind.outputs
+    finite = episode.archive.mask & jnp.isfinite(values[:, outputs - 1])
+    if not episode.kind.residuals:
+        return finite
+    highest = values[jnp.argmax(jnp.where(finite, values[:, 0], -jnp.inf))]
+    on_top = finite & (values[:, outputs:] == highest[None, outputs:]).all(axis=1)
+    return finite & ~(on_top & (on_top.sum() > 1) & ~episode.guided)
 
 
 def _is_blind(episode: Episode) -> Array:

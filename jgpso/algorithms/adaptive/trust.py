@@ -14,6 +14,7 @@ from jgpso.algorithms.adaptive.parts import Mover, Proposal
 from jgpso.models.posterior import Posterior
 from jgpso.problems.domain import Domain
 from jgpso.problems.kind import Outputs
+from jgpso.problems.penalties import penalised
 from jgpso.support import draw, keys
 from jgpso.support.linalg import whiten
 from jgpso.support.trees import select
@@ -23,6 +24,7 @@ from jgpso.swarm.particles import Point, Points
 _FIRST_RADIUS = 0.2
 _POOR, _GOOD = 0.1, 0.7  # ratios of the real gain to the predicted one
 _GROWTH, _GOOD_GROWTH = 1.2, 2  # the next radius, in lengths of a jump that gained
+_AFTER_A_FAILURE = 0.8  # the factor on the radius
 _FIRST_REACH = 4  # the widest first radius, in radii of the first sample
 _CURIOSITY = 0.1  # the weight of the gain that errors in the slopes may hide
 _NEGLIGIBLE, _SMALL = 1e-9, 0.1  # gains, as shares of the sum of squares
@@ -125,6 +127,9 @@ class TrustMoves(Mover):
         good, fair = (gained & ((real > ratio * gain) | (real <= 0)) for ratio in (_GOOD, _POOR))
         after_success = jnp.clip(jnp.where(good, _GOOD_GROWTH, _GROWTH) * length, radius / 2, 1)
         after_jump = jnp.where(fair, after_success, jnp.clip(length / 2, radius / 4, radius / 2))
+        # A failure says where the edge lies, and nothing about the model. The archive's newest row is the jump's.
+        failed = jnp.isinf(values[0, 0]) | penalised(episode.archive.values[:, :1], episode.archive.mask)[0]
+        after_jump = jnp.where(failed, _AFTER_A_FAILURE * radius, after_jump)
         shrinks = stuck & (episode.best_value >= ticket.best_value)
         after_probe = jnp.where(shrinks, jnp.minimum(region.radius, radius / 2 ** (2 / points.shape[1])), region.radius)
         radius, trusted = select(jumped, (after_jump, fair), (after_probe, region.trusted & ~stuck))

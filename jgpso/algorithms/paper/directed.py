@@ -10,7 +10,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jgpso.acquisition import named
 from jgpso.acquisition.fitted import Fitted
 from jgpso.algorithms import settings
-from jgpso.algorithms.base import MAX_MEMORY, Belief
+from jgpso.algorithms.base import MAX_MEMORY, MAX_MODELLED_DIM, Belief
 from jgpso.algorithms.modelled import Modelled
 from jgpso.algorithms.paper.plain import Swarm
 from jgpso.problems import archive
@@ -48,7 +48,7 @@ class Directed(Swarm, Modelled):
     """
 
     cpu_batch_size: ClassVar[int] = Modelled.cpu_batch_size
-    max_dim: ClassVar[int] = Modelled.max_dim
+    max_dim: ClassVar[int] = MAX_MODELLED_DIM
     usual_acquisition: ClassVar[str] = "mean"
     usual_fit_every: ClassVar[int] = 4  # where h is only one pull of three, the fit can rest
 

@@ -24,7 +24,6 @@ class Swarm(Algorithm):
     """v ← ω v + move(φp CI, φg SI), then x ← x + v."""
 
     cpu_batch_size: ClassVar[int] = 64
-    max_dim: ClassVar[int] = 1000
 
     particles: int = settings.size(50, high=MAX_PARTICLES)
     omega: float = settings.number(0.42, -10, 10)

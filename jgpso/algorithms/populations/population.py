@@ -15,7 +15,6 @@ class Population(Algorithm):
     """Every batch has `particles` points, and the first is uniform."""
 
     cpu_batch_size: ClassVar[int] = 64
-    max_dim: ClassVar[int] = 1000
 
     particles: int = settings.size(20, high=MAX_PARTICLES)
 

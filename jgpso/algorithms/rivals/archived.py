@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.algorithms import settings
-from jgpso.algorithms.base import MAX_MEMORY, MAX_PARTICLES, Algorithm
+from jgpso.algorithms.base import MAX_MEMORY, MAX_MODELLED_DIM, MAX_PARTICLES, Algorithm
 from jgpso.problems import archive as archives
 from jgpso.support.padding import Data
 from jgpso.swarm.particles import Point, Points, Values, latin_hypercube
@@ -21,6 +21,7 @@ class Archived(Algorithm):
     By default the `initial` Latin hypercube has 5 D points, and `memory` is 256 or 11 D, whichever is more.
     """
 
+    max_dim: ClassVar[int] = MAX_MODELLED_DIM
     most_memory: ClassVar[int] = _USUAL_MEMORY  # by default, where the budget is known
 
     particles: int = settings.size(50, high=MAX_PARTICLES)

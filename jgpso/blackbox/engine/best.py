@@ -8,12 +8,12 @@ from jgpso.blackbox.engine.arithmetic import scope
 from jgpso.blackbox.engine.repeats import mean_and_deviation
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.specification import Specification
-from jgpso.gp.padding import Data
 from jgpso.problems import archive
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
 from jgpso.recommend.rule import best_row
 from jgpso.support.compiling.program import Program
+from jgpso.support.padding import Data
 from jgpso.support.trees import as_arrays
 
 _CAPACITIES = 64, 256, 1024, 4096  # few, because each is compiled

@@ -23,6 +23,7 @@ from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.repair import Repair
 from jgpso.blackbox.space.specification import Specification
 from jgpso.blackbox.storage.known import read_known
+from jgpso.models import failures
 from jgpso.support import checks
 from jgpso.support.limits import MAX_BUDGET
 from jgpso.support.warning import warn
@@ -51,7 +52,7 @@ class Campaign:
         self.spread = _checked_spread(spread, x0)
         self.known = spec.checked(known) if isinstance(known, Evaluations) else read_known(spec, known, defaults)
         search = Search(algorithm, spec, self.budget, self.seed, len(self.known.xs))
-        self._proposer = Proposer(search, spec)
+        self._search, self._proposer = search, Proposer(search, spec)
         self.ledger, self.batches = Ledger(spec.space, len(spec.outputs.names)), 0
         self.check(self.known, "known")
         self._gaps, self._once = Gaps(), Once()
@@ -215,6 +216,9 @@ class Campaign:
             result.update(results.of_a_fit(spec, chosen, self.known.then(told), deviations))
         if "x_sd" in result and (ending or self.finished) and (remark := results.width_remark(spec, result, self.x0)):
             self._once.warn("width", remark)
+            sentences.append(remark)
+        if (ending or self.finished) and (remark := failures.remark(self._search.failed_fits, self._search.iteration)):
+            self._once.warn("fits", remark)
             sentences.append(remark)
         result.message = " ".join(filter(None, sentences))
         return result

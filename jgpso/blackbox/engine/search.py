@@ -14,12 +14,11 @@ from jgpso.blackbox.engine.arithmetic import on_cpu_in_float64, scope
 from jgpso.blackbox.engine.basis import Basis, width_for
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.specification import Specification
-from jgpso.problems.kind import Kind
+from jgpso.models.failures import failed_fits
 from jgpso.support.calling import one_blas_thread
 from jgpso.support.compiling import background
 from jgpso.support.compiling.program import Program
 from jgpso.support.trees import as_arrays
-from jgpso.support.warning import warn
 
 _CHUNK = 64  # points that one call observes
 _BRIEF = 2000  # up to this budget × dim, optimising the programs would take longer than it saves
@@ -46,8 +45,7 @@ class Search:
         with scope():
             fitting = dataclasses.replace(self._kind, residuals=1)
             self.hears_residuals = spec.outputs.residuals and self._given.for_kind(fitting) is not None
-            if spec.outputs.residuals and not self.hears_residuals:
-                _warn_of_settings(self._given, fitting)
+            self._given.warn_of_settings(fitting if spec.outputs.residuals else self._kind)
             self._key = Program(_first_key, brief=True)(np.asarray(seed))
         self.expect_residuals(math.inf)
         self.streams = isinstance(self._algorithm, protocol.Streaming)
@@ -60,6 +58,10 @@ class Search:
     def may_be_trapped(self) -> bool:
         """Whether it is still near a guess. An algorithm that streams has restarts of its own."""
         return self.guess is not None and not self.streams
+
+    @property
+    def failed_fits(self) -> int:
+        return int(failed_fits(jax.device_get(self._state)))
 
     def start_over(self) -> None:
         self._state, self._before_ask, self.guess = None, None, None
@@ -161,22 +163,6 @@ class Search:
         yield
         values = np.zeros((*units.shape[:-1], *self._row_shape))
         prepared(protocol.tell_one if singly else protocol.tell, state, units, values, *ticket)
-
-
-def _warn_of_settings(given: Algorithm, fitting: Kind) -> None:
-    """Of those that keep the default algorithm from its model of residuals. Others are known to have none."""
-    if type(given) is not type(default := table.resolve(table.DEFAULT)):
-        return
-    settings = {field.name: getattr(given, field.name) for field in dataclasses.fields(given)}
-    causes = [
-        name
-        for name, value in settings.items()
-        if dataclasses.replace(default, **{name: value}).for_kind(fitting) is None
-    ]
-    warn(
-        f"with {', '.join(causes)} set, {table.DEFAULT} sees only the sum of squares, and a fit takes far more "
-        "evaluations. With the defaults it models the residuals"
-    )
 
 
 def _first_key(seed: Any) -> Any:

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jgpso.models.local.edge import separating_plane
 from jgpso.models.local.region import Region
 from jgpso.problems.kind import Kind
 from jgpso.problems.penalties import penalised
@@ -49,6 +50,16 @@ class Evaluated(NamedTuple):
             return failed[jnp.argmin(jnp.where(self.failures.mask, squares, jnp.inf))]
 
         return jax.lax.cond(batch_max(failed.any()), nearest_failed, lambda: jnp.array(False))
+
+    def edge(self, scale: Array) -> tuple[Array, Array]:
+        """A unit normal and a distance from the centre, beyond which f is likely to fail; zeros if it never has."""
+        (points, failed, _), region = self.failures, self.region
+
+        def fitted() -> tuple[Array, Array]:
+            normal, distance = separating_plane(region.offsets(points) / scale, failed, self.failures.mask)
+            return region.domain.with_reals(jnp.zeros(()), normal), distance * scale
+
+        return jax.lax.cond(batch_max(failed.any()), fitted, lambda: (jnp.zeros_like(region.centre), jnp.zeros(())))
 
     def includes(self, x: Point) -> Array:
         return jnp.any(jnp.abs(self.failures.points - x[None]).max(axis=1) < 1e-6, where=self.failures.mask)
