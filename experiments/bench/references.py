@@ -11,11 +11,10 @@ import tinygp
 from scipy import optimize
 
 import jgpso
-from jgpso.models.gp.fit import fit, zero_mean
-from jgpso.models.gp.kernel import hyperparameters
-from jgpso.models.gp.likelihood import Evidence
-from jgpso.support.padding import Data
-from jgpso.models.gp.posterior import condition
+from jgpso.models.gp.descent import Descent, Iterate, descend
+from jgpso.models.gp.exact import with_evidence
+from jgpso.models.gp.fit import BoxedLikelihood, lbfgs
+from jgpso.models.gp.likelihood import no_evidence
 from jgpso.models.gp.surrogate import GP, Model
 from jgpso.models.targets import training_data
 
@@ -54,29 +53,41 @@ def scikit_learn_a3(f: Callable[[np.ndarray], np.ndarray], dim: int, budget: int
     return bests[:, -1].min()
 
 
+class _ByAutodiff(BoxedLikelihood):
+    def nll_and_grad(self, theta: jax.Array, kept: Iterate | None = None) -> Iterate:
+        data = self.data
+
+        def loss(theta: jax.Array) -> tuple[jax.Array, Any]:
+            process = self.family.process(theta, data)[0]
+            solver = tinygp.GaussianProcess(process.kernel, data.points, covariance_value=process.gram(data)).solver
+            whitened = solver.solve_triangular(data.values)
+            amplitude, weights = jnp.sum(whitened**2, 0) / data.count, solver.solve_triangular(whitened, transpose=True)
+            found = no_evidence(len(weights), 1)._replace(amplitude=amplitude, weights=weights)
+            return jnp.log(amplitude[0]) / 2 + solver.normalization() / data.count, found
+
+        (value, found), gradient = jax.value_and_grad(loss, has_aux=True)(theta)
+        return Iterate(theta, value, gradient, found)
+
+
 class PlainTinygp(GP):
     """Our GP with the same optimiser and steps, but with tinygp's own likelihood, by autodiff, at full capacity."""
 
     def fit(self, model: Model, key: Any, points: jax.Array, values: jax.Array) -> Model:
-        data, scale = training_data(points, values)
-
-        def process(theta: jax.Array) -> tinygp.GaussianProcess:
-            prior = hyperparameters(self.kernel, theta)
-            return tinygp.GaussianProcess(prior.kernel, data.points, covariance_value=prior.gram(data))
-
-        def evidence(theta: jax.Array, _: Data) -> Evidence:
-            solver = process(theta).solver
-            whitened = solver.solve_triangular(data.values)
-            amplitude, weights = whitened @ whitened / data.count, solver.solve_triangular(whitened, transpose=True)
-            return Evidence(jnp.log(amplitude) / 2 + solver.normalization() / data.count, amplitude, weights, weights)
-
-        steps, full = jnp.where(model.fits == 0, 20, self.fit_steps), data._replace(count=len(data.points))
-        family = zero_mean(self.kernel)._replace(evidence=evidence)
-        theta, found, _ = fit(family, full, model.theta, self.optimiser, steps)
-        swarm_rows = process(theta).solver.solve_triangular(jnp.eye(len(data.points), _PARTICLES))
+        (data, scale), family, start = training_data(points, values), self.family(), model.theta
+        data = data._replace(values=data.values[:, None])
+        unfitted = Iterate(family.safe, jnp.array(jnp.inf, float), 0 * start, no_evidence(len(points), 1))
+        first, steps = (
+            Descent(unfitted, start, lbfgs().init(start), jnp.array(0)),
+            jnp.where(model.fits == 0, 20, self.fit_steps),
+        )
+        theta, _, _, found = descend(_ByAutodiff(family, data), lbfgs(), first, steps).kept
+        process = family.process(theta, data)[0]
+        solver = tinygp.GaussianProcess(process.kernel, data.points, covariance_value=process.gram(data)).solver
+        swarm_rows = solver.solve_triangular(jnp.eye(len(data.points), _PARTICLES))
         found = found._replace(precisions=found.precisions.at[:_PARTICLES].set(jnp.sum(swarm_rows**2, axis=0)))
-        posterior = condition(hyperparameters(self.kernel, theta), data, found)
-        return model._replace(theta=theta, fits=model.fits + 1, posterior=posterior, scale=scale)
+        return model._replace(
+            theta=theta, fits=model.fits + 1, posterior=with_evidence(process, data, found), scale=scale
+        )
 
 
 def evosax_pso(problem: jgpso.Problem, particles: int, budget: int, repeats: int) -> Callable[[], Any]:

@@ -86,4 +86,5 @@ def own_cases(suite: str, name: str) -> list[Case]:
 
 def _shape(case: Case) -> tuple:
     """Cases of one shape share a compilation."""
-    return case.dim, case.budget, case.task.kind
+    kind = case.task.kind
+    return case.dim, case.budget, kind.without_numbers(), kind.choices, kind.domain.is_discrete

@@ -1,4 +1,4 @@
-"""One GP of the whole cube, from the local GP's covariance and warps. NumPy arrays go in and come out."""
+"""The GP of the whole cube, with the local GP's kernel and warps. NumPy arrays go in and come out."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,24 +7,26 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
-from scipy import linalg, optimize
+from scipy import linalg
 from tinygp import kernels
 
 from jgpso.blackbox.engine.arithmetic import scope
-from jgpso.gp.kernel import Euclidean, Theta
-from jgpso.gp.likelihood import Evidence, evidence, whiten
-from jgpso.gp.padding import Data
-from jgpso.gp.posterior import Posterior
+from jgpso.models import warps
+from jgpso.models.gp.exact import ExactGP, condition
+from jgpso.models.gp.fit import Family, fit, lbfgs
+from jgpso.models.gp.kernel import Euclidean, Theta
+from jgpso.models.gp.likelihood import Process
+from jgpso.models.local.kernel import Prior
+from jgpso.models.warps import Warp
 from jgpso.problems.kind import Kind
+from jgpso.problems.penalties import penalised
 from jgpso.support.compiling.program import Program
-from jgpso.surrogates.local import warps
-from jgpso.surrogates.local.prior import Prior
-from jgpso.surrogates.local.warps import Warp
+from jgpso.support.padding import Data
 
 SIZES = 64, 128, 256, 512, 1024, 2048  # of padded data. They are few, because each is compiled.
 _MOST_FITTED = 256  # rows that θ is fitted to
 _CHUNK = 512  # points in one call
-_STEPS = 60
+_STEPS, _CURVATURE_MEMORY = 100, 10
 _LENGTH, _LENGTH_FACTOR = 1.5, 40  # Matérn's first length scale, and how far it may move
 _LEAST_NOISE = 1e-7
 _WARPS = (*warps.IDENTITY, (0.0, 0.5))
@@ -45,7 +47,7 @@ class Rows(NamedTuple):
 
     units: np.ndarray
     values: np.ndarray
-    doubts: np.ndarray
+    noise_scale: np.ndarray
 
     def only(self, chosen: np.ndarray | slice) -> "Rows":
         return Rows(*(column[chosen] for column in self))
@@ -58,17 +60,15 @@ class Regression:
         self._labels, self._count = labels, len(rows.values)
         with scope():
             fitted = _padded(rows.only(seen).only(slice(_MOST_FITTED)), min(self._count, _MOST_FITTED))
-            self._theta, self.warp = _fit(*fitted, labels, form)
-            self._posterior, self._targets = Program(_condition)(
-                self._theta, self.warp, *_padded(rows, self._count), labels
-            )
+            self._theta, self.warp = Program(_fit)(*fitted, labels, np.array(form))
+            self._gp = Program(_condition)(self._theta, self.warp, *_padded(rows, self._count), labels)
 
     def mean(self, units: np.ndarray) -> np.ndarray:
         """Of the targets, which are the warped values."""
-        return _in_chunks(_mean, units, self._posterior, self._theta, self._labels)
+        return _in_chunks(_mean, units, self._gp, self._theta, self._labels)
 
     def variance(self, units: np.ndarray) -> np.ndarray:
-        return _in_chunks(_variance, units, self._posterior, self._theta, self._labels)
+        return _in_chunks(_variance, units, self._gp, self._theta, self._labels)
 
     def values(self, targets: np.ndarray) -> np.ndarray:
         return _in_chunks(_values, targets.reshape(-1, 1), self.warp).reshape(targets.shape)
@@ -76,12 +76,12 @@ class Regression:
     @property
     def noise(self) -> float:
         """The variance that the kernel leaves unexplained in one target."""
-        return float(self._posterior.evidence.amplitude) * np.asarray(self._posterior.prior.noise)[: self._count].max()
+        return np.asarray(self._gp.evidence.amplitude).item() * np.asarray(self._gp.process.noise)[: self._count].max()
 
     def left_out(self, groups: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """For each group's rows: the target that all other groups predict, and the miss in standard deviations."""
-        whitener, targets = np.asarray(self._posterior.whitener), np.asarray(self._targets)
-        whitened, amplitude = whitener @ targets, float(self._posterior.evidence.amplitude)
+        whitener, targets = np.asarray(self._gp.whitener), np.asarray(self._gp.data.values)[:, 0]
+        whitened, amplitude = whitener @ targets, np.asarray(self._gp.evidence.amplitude).item()
         means, scores = [], []
         for group in groups:
             q, r = np.linalg.qr(whitener[:, group])
@@ -92,22 +92,36 @@ class Regression:
         return np.concatenate(means), np.concatenate(scores)
 
 
-def _fit(data: Data, doubts: np.ndarray, labels: int, form: Form) -> tuple[np.ndarray, Warp]:
-    prior, (warp, warped) = _prior(data.points, labels), Program(_warped)(data, np.eye(2)[[int(form.logarithm)]])
+def lowest_penalty(values: np.ndarray) -> float:
+    """Among the values of points that lie apart, or +inf. Beside a penalty the others would look constant."""
+    size = next(size for size in SIZES if size >= len(values))
+    with scope():
+        found = Program(penalised)(_filled_up(values, size)[:, None], np.arange(size) < len(values), True)
+    return values.min(where=np.asarray(found)[: len(values)], initial=np.inf)
+
+
+def _fit(data: Data, noise_scale: Array, labels: int, form: Array) -> tuple[Theta, Warp]:
+    """The form is an array, so that one program serves them all."""
+    (logarithm, quadratic), prior, candidates = (
+        form,
+        _prior(data.points, labels),
+        warps.candidates(data, Kind(), _WARPS),
+    )
+    choice = jnp.array([[~logarithm, logarithm]], float)
     lowest, highest, (far, even) = *np.array(prior.ranges[1:3]), np.flatnonzero(prior.marking("noise"))
     highest[far], lowest[even] = lowest[far], np.log(_LEAST_NOISE)  # no point is far from a model of the whole cube
     lowest[prior.marking("kernel")], highest[prior.marking("kernel")] = np.log([1 / _LENGTH_FACTOR, _LENGTH_FACTOR])
-    if not form.quadratic:
-        highest[prior.marking("trend")] = lowest[prior.marking("trend")]
+    limits = jnp.asarray(lowest), jnp.where(prior.marking("trend") & ~quadratic, lowest, highest)
+    first = jnp.clip(prior.ranges.first, *limits)
 
-    def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
-        value, gradient = Program(_judge)(theta, warped, doubts, labels)
-        return (float(value), np.asarray(gradient)) if np.isfinite(gradient).all() else (1e3, np.zeros_like(theta))
+    def process(theta: Theta, data: Data) -> tuple[Process, Data]:
+        return _process(prior, theta, data, noise_scale)
 
-    first, limits = np.clip(prior.ranges.first, lowest, highest), optimize.Bounds(lowest, highest)
-    options = {"maxfun": _STEPS, "ftol": 1e-5}
-    theta = optimize.minimize(loss, first, jac=True, method="L-BFGS-B", bounds=limits, options=options).x
-    return theta, warp
+    family, data = (
+        Family(process, limits, first, limits, prior.log_prior, False),
+        data._replace(values=candidates.targets_of(choice)),
+    )
+    return fit(family, data, first, lbfgs(_CURVATURE_MEMORY), _STEPS).theta, candidates.warp_of(choice)
 
 
 def _prior(units: Any, labels: int) -> Prior:
@@ -121,39 +135,22 @@ def _features(prior: Prior, theta: Theta, units: Array) -> Array:
     return jnp.hstack([(units[:, : prior.reals] - 0.5) * stretch[None], units[:, prior.reals :]])
 
 
-def _warped(data: Data, choice: Array) -> tuple[Warp, Data]:
-    candidates = warps.candidates(data, Kind(), _WARPS)
-    return candidates.warp_of(choice), data._replace(values=candidates.targets_of(choice)[0])
+def _process(prior: Prior, theta: Theta, data: Data, noise_scale: Array) -> tuple[Process, Data]:
+    features = _features(prior, theta, data.points)
+    return prior.process(theta, features, noise_scale), data._replace(points=features)
 
 
-def _judge(theta: Theta, data: Data, doubts: Array, labels: int) -> tuple[Array, Theta]:
-    """The negative log posterior for each row, and its gradient."""
-    prior = _prior(data.points, labels)
-
-    def loss(theta: Theta) -> Array:
-        features = _features(prior, theta, data.points)
-        gram = prior.at(theta, features, doubts).gram(data._replace(points=features))
-        return evidence(gram, whiten(gram), data.values, data.count).loss + prior.penalty(theta) / data.count
-
-    return jax.value_and_grad(loss)(theta)
+def _condition(theta: Theta, warp: Warp, data: Data, noise_scale: Array, labels: int) -> ExactGP:
+    data = data._replace(values=jnp.where(data.mask[:, None], jax.vmap(warp.target)(data.values), 0))
+    return condition(*_process(_prior(data.points, labels), theta, data, noise_scale))
 
 
-def _condition(theta: Theta, warp: Warp, data: Data, doubts: Array, labels: int) -> tuple[Posterior, Array]:
-    prior = _prior(data.points, labels)
-    targets = jnp.where(data.mask, jax.vmap(warp.target)(data.values)[:, 0], 0)
-    data = Data(_features(prior, theta, data.points), targets, data.count)
-    whitener = whiten((covariance := prior.at(theta, data.points, doubts)).gram(data))
-    whitened = whitener @ targets
-    found = Evidence(jnp.zeros(()), whitened @ whitened / data.count, whitened @ whitener, jnp.sum(whitener**2, axis=0))
-    return Posterior(covariance, data, found, whitener), targets
+def _mean(units: Array, gp: ExactGP, theta: Theta, labels: int) -> Array:
+    return jax.vmap(gp.mean)(_features(_prior(units, labels), theta, units))[:, 0]
 
 
-def _mean(units: Array, posterior: Posterior, theta: Theta, labels: int) -> Array:
-    return jax.vmap(posterior.mean)(_features(_prior(units, labels), theta, units))
-
-
-def _variance(units: Array, posterior: Posterior, theta: Theta, labels: int) -> Array:
-    return jax.vmap(posterior.variance)(_features(_prior(units, labels), theta, units))
+def _variance(units: Array, gp: ExactGP, theta: Theta, labels: int) -> Array:
+    return gp.evidence.amplitude[0] * jax.vmap(gp.variance)(_features(_prior(units, labels), theta, units))
 
 
 def _values(targets: Array, warp: Warp) -> Array:
@@ -165,8 +162,8 @@ def _values(targets: Array, warp: Warp) -> Array:
 
 def _padded(rows: Rows, room: int) -> tuple[Data, np.ndarray]:
     size = next(size for size in SIZES if size >= room)
-    units, values, doubts = (_filled_up(column, size) for column in rows)
-    return Data(units, values[:, None], np.asarray(len(rows.values), np.int32)), doubts  # type: ignore[arg-type]
+    units, values, noise_scale = (_filled_up(column, size) for column in rows)
+    return Data(units, values[:, None], np.asarray(len(rows.values), np.int32)), noise_scale  # type: ignore[arg-type]
 
 
 def _filled_up(array: np.ndarray, size: int) -> np.ndarray:

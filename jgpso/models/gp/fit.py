@@ -26,12 +26,12 @@ class _Retreat(NamedTuple):
     inner: optax.OptState
 
 
-def _lbfgs() -> optax.GradientTransformationExtraArgs:
+def lbfgs(memory: int = 3) -> optax.GradientTransformationExtraArgs:
     """optax's L-BFGS directions. A step that went uphill is taken back by the next, instead of by a line search.
 
     So every iteration is exactly one factorisation, and the likelihood is compiled once.
     """
-    directions = optax.scale_by_lbfgs(memory_size=3)
+    directions = optax.scale_by_lbfgs(memory_size=memory)
 
     def init(params: Any) -> _Retreat:
         return _Retreat(jnp.array(jnp.inf, float), params, directions.init(params))
@@ -46,7 +46,7 @@ def _lbfgs() -> optax.GradientTransformationExtraArgs:
     return optax.GradientTransformationExtraArgs(init, update)
 
 
-OPTIMISERS: dict[str, Callable[[], optax.GradientTransformation]] = {"lbfgs": _lbfgs, "adam": lambda: optax.adam(0.2)}
+OPTIMISERS: dict[str, Callable[[], optax.GradientTransformation]] = {"lbfgs": lbfgs, "adam": lambda: optax.adam(0.2)}
 
 
 class Fit(NamedTuple):
@@ -64,6 +64,7 @@ class Family(NamedTuple):
     safe: Theta  # where to retreat to from a failed factorisation
     initial_bounds: tuple[Theta, Theta]  # a box in which the likelihood has a slope
     log_prior: Callable[[Theta], Array | float] = lambda theta: 0.0
+    trims: bool = True  # whether the likelihood skips most of the padding, for which it is compiled at several sizes
 
 
 def fit(
@@ -121,7 +122,7 @@ class BoxedLikelihood(NamedTuple):
             weights, precisions = (padded(each, len(self.data.points), axes=1) for each in found[2:4])
             return value, gradient, found._replace(weights=weights, precisions=precisions)
 
-        value, gradient, found = trimmed(on, self.data)
+        value, gradient, found = trimmed(on, self.data) if self.family.trims else on(self.data)
         value = jnp.where(jnp.isfinite(gradient.sum() + found.weights.sum()), value, jnp.nan)
         held = jnp.clip(theta - gradient, *self.family.limits) == theta
         return Iterate(theta, value, jnp.where(held, 0, gradient), found)

@@ -15,9 +15,11 @@ from sklearn.preprocessing import PolynomialFeatures
 
 import jgpso
 from jgpso.acquisition import scores
-from jgpso.algorithms.rivals import ensemble, kriging
+from jgpso.algorithms.rivals import ensemble
 from jgpso.algorithms.rivals.cal_sapso import diverse
 from jgpso.algorithms.rivals.penalisation import Penaliser, Scored, greedy, lipschitz
+from jgpso.models.ensemble import Model
+from jgpso.models.gp import kriging
 from jgpso.support.padding import Data
 
 pytestmark = pytest.mark.usefixtures("float64")
@@ -30,6 +32,17 @@ def data(count=30):
     return Data(jnp.asarray(X), jnp.where(np.arange(30) < count, Y, 0), jnp.array(count))
 
 
+@jax.jit
+def members(data):
+    """The means of the quadratic, the RBF and Kriging at the new points, and their errors."""
+    model, means = ensemble.ensemble(data)
+    return jax.vmap(means)(NEW).T, model.errors
+
+
+def standardised(count):
+    return stats.zscore(Y[:count]), Data(jnp.asarray(X), jnp.pad(stats.zscore(Y[:count]), (0, 30 - count)), count)
+
+
 def rms(residuals):
     return np.sqrt(np.mean(np.square(residuals)))
 
@@ -37,18 +50,20 @@ def rms(residuals):
 @pytest.mark.parametrize("count", [7, 25])  # fewer and more points than the 10 terms
 def test_quadratic(count):
     reference = make_pipeline(PolynomialFeatures(2), Ridge(1e-8, fit_intercept=False, solver="svd"))
-    x, y, model = 2 * X[:count] - 1, Y[:count], ensemble.quadratic(data(count))
-    np.testing.assert_allclose(jax.vmap(model.predict)(NEW), reference.fit(x, y).predict(2 * NEW - 1), atol=1e-5)
-    assert model.error == pytest.approx(rms(y - cross_val_predict(reference, x, y, cv=LeaveOneOut())), rel=1e-4)
+    x, (y, given) = 2 * X[:count] - 1, standardised(count)
+    means, errors = members(given)
+    np.testing.assert_allclose(means[0], reference.fit(x, y).predict(2 * NEW - 1), atol=1e-5)
+    assert errors[0] == pytest.approx(rms(y - cross_val_predict(reference, x, y, cv=LeaveOneOut())), rel=1e-4)
 
 
 def test_radial_basis():
     def reference(rows):
-        return interpolate.Rbf(*X[rows].T, Y[rows], function="multiquadric", epsilon=0.2)
+        return interpolate.Rbf(*X[rows].T, y[rows], function="multiquadric", epsilon=0.2)
 
-    model, rows = ensemble.radial_basis(data(25)), np.arange(25)
-    np.testing.assert_allclose(jax.vmap(model.predict)(NEW), reference(rows)(*NEW.T), atol=1e-7)
-    assert model.error == pytest.approx(rms([Y[i] - reference(np.delete(rows, i))(*X[i]) for i in rows]))
+    (y, given), rows = standardised(25), np.arange(25)
+    means, errors = members(given)
+    np.testing.assert_allclose(means[1], reference(rows)(*NEW.T), atol=1e-7)
+    assert errors[1] == pytest.approx(rms([y[i] - reference(np.delete(rows, i))(*X[i]) for i in rows]))
 
 
 def ordinary_kriging(x, y, theta):
@@ -66,9 +81,11 @@ def ordinary_kriging(x, y, theta):
 
 
 def test_kriging():
-    model = kriging.kriging(data(25), kriging.fixed_theta(data(25)))
+    model = kriging.kriging(data(25), jnp.full(3, -np.log(25) / 3))
     mean, deviation, _ = ordinary_kriging(X[:25], Y[:25], np.full(3, 25 ** (-1 / 3)))
-    np.testing.assert_allclose([jax.vmap(model.mean)(NEW), jax.vmap(model.deviation)(NEW)], [mean, deviation], 1e-6)
+    np.testing.assert_allclose(np.squeeze(jax.vmap(model.predict)(NEW)), [mean, deviation], 1e-6)
+    untuned = ordinary_kriging(X[:25], standardised(25)[0], np.full(3, 25 ** (-1 / 3)))[0]
+    np.testing.assert_allclose(members(standardised(25)[1])[0][2], untuned, 1e-6)
 
 
 def test_warm_started_kriging_fits_reach_scipys_optimum():
@@ -81,9 +98,9 @@ def test_warm_started_kriging_fits_reach_scipys_optimum():
 
 
 def test_ensemble_weights():
-    models = ensemble.Ensemble(tuple(ensemble.Member(None, jnp.array(e)) for e in (1.0, 2.0, 2.0)))
-    np.testing.assert_allclose(models.wta1_weights(), [0.4, 0.3, 0.3])
-    np.testing.assert_allclose(models.inverse_square_weights(), [2 / 3, 1 / 6, 1 / 6])
+    models = Model((), jnp.array([1.0, 2, 2]))
+    np.testing.assert_allclose(ensemble.wta1_weights(models), [0.4, 0.3, 0.3])
+    np.testing.assert_allclose(models.weights, [2 / 3, 1 / 6, 1 / 6])
 
 
 def test_the_diverse_subset_is_greedy():

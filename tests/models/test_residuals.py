@@ -5,11 +5,9 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from jgpso.support.linalg import whiten
-from jgpso.support.padding import Data
+from jgpso.models.local.residuals import ResidualGP, Taylor, _likelihood
 from jgpso.problems.kind import Kind
-from jgpso.models.local import taylor
-from jgpso.models.local.residuals import ResidualGP
+from jgpso.support.padding import Data
 
 pytestmark = pytest.mark.usefixtures("float64")
 
@@ -36,20 +34,17 @@ def predicted(rows):
     model = ResidualGP(memory=14, kind=Kind(residuals=6))
     archive = Data(jnp.pad(POINTS, ((0, 4), (0, 0))), jnp.pad(rows, ((0, 4), (0, 0))), jnp.array(12))
     key, view = jax.random.key(0), model.view(archive, POINTS[0], 0, 1)
-    _, posterior = model.update(model.first_state(key, 3), key, archive, view)
-    regression, draws = (
-        posterior.regression,
-        jax.vmap(lambda key: posterior.sampler(key)(X))(jax.random.split(key, 4000)),
-    )
-    mean, deviation = posterior.predict(X)
+    _, near, posterior = model.update(model.first_state(key, 3), key, archive, view)
+    draws = jax.vmap(lambda key: posterior.redrawn(key).sample(jnp.asarray(X)))(jax.random.split(key, 1000))
+    mean, deviation = posterior.outputs(jnp.asarray(X))
     return {
-        "theta": regression.frame.theta,
-        "residuals": regression.unit * regression.residuals(posterior.near.features(X)),
-        "sum": posterior.in_values(X),
+        "scales": posterior.model.process.kernel.scales,
+        "residuals": posterior.unit * posterior.mean_residuals(X),
+        "sum": posterior.predict(jnp.asarray(X)),
         "draws": (draws - mean[0]) / deviation[0],
-        "awaited": posterior.awaiting(Data(X[None], jnp.zeros(1), jnp.array(1))).predict(X)[1][0] / deviation[0],
-        "misses": regression.misses() * posterior.warp.unit[0] * posterior.warp.spread[0],
-        "rows": posterior.near.rows,
+        "awaited": posterior.condition_on_pending(X[None]).deviation(jnp.asarray(X)) / deviation[0],
+        "misses": posterior.loo_residuals()[:, 0] * posterior.warp.unit[0] * posterior.warp.spread[0],
+        "rows": near.rows,
     }
 
 
@@ -60,7 +55,7 @@ def rows_of(measured):
 def test_the_posterior_is_that_of_a_plain_gp():
     measured = residuals(POINTS)
     found = predicted(rows_of(measured))
-    scales = np.exp(found["theta"][:3] + found["theta"][3])
+    scales = found["scales"]
     z, at, changes = (POINTS[1:] - POINTS[0]) * scales, (X - POINTS[0])[None] * scales, measured[1:] - measured[0]
     inverse, across = np.linalg.inv(noisy_gram(z)), gram(at, z)[0]
     mean = measured[0] + across @ inverse @ changes
@@ -89,13 +84,23 @@ def test_a_point_that_blows_up_or_fails_leaves_the_mean_sound(wild):
     np.testing.assert_allclose(predicted(rows_of(measured))["residuals"], residuals(X), atol=0.1)
 
 
-def test_the_evidence_has_the_gradient_of_the_likelihood():
-    z, changes = 3 * (POINTS[1:] - POINTS[0]), residuals(POINTS[1:]) - residuals(POINTS[0])
+def test_the_loss_and_its_gradient_are_those_of_one_average_residual():
+    offsets, changes = POINTS[1:] - POINTS[0], residuals(POINTS[1:]) - residuals(POINTS[0])
 
-    def loss(matrix):
-        return 11 / 2 * np.log(np.sum(changes * np.linalg.solve(matrix, changes))) + np.linalg.slogdet(matrix)[1] / 2
+    def loss(theta):
+        matrix = noisy_gram(offsets * np.exp(theta[:3] + theta[3]))
+        variance = np.mean(changes * np.linalg.solve(matrix, changes))
+        prior = theta[:3] @ theta[:3] + 0.1 * theta[3] ** 2
+        return (11 * (np.log(2 * np.pi * variance) + 1) + np.linalg.slogdet(matrix)[1] + prior) / 2
 
-    matrix, nudge = noisy_gram(z), 1e-7 * gram(z[::-1], z[::-1])
-    found, gradient = jax.jit(lambda matrix: taylor.evidence(whiten(matrix), changes, 11))(matrix)
-    assert found == pytest.approx(loss(matrix))
-    assert np.sum(gradient * nudge) == pytest.approx((loss(matrix + nudge) - loss(matrix - nudge)) / 2, rel=1e-3)
+    theta, nudge = np.array([0.1, -0.2, 0.3, 1]), 1e-5 * np.array([1, 2, -1, 0.5])
+    likelihood = _likelihood(Data(jnp.asarray(offsets), jnp.asarray(changes), jnp.array(11)), jnp.ones(11, bool), 3, 6)
+    found = jax.jit(lambda theta: likelihood.nll_and_grad(theta, None))(theta)
+    assert found.loss == pytest.approx(loss(theta))
+    assert found.gradient @ nudge == pytest.approx((loss(theta + nudge) - loss(theta - nudge)) / 2, rel=1e-3)
+
+
+def test_labels_count_as_if_each_were_a_one_among_zeros():
+    coded = 0.2 * 3 * (np.eye(4) - np.eye(4)[0])  # less the origin's label, which is the first
+    features = jnp.array([[0.0], [0.375], [0.625], [0.875]])
+    np.testing.assert_allclose(Taylor(jnp.array([3.0]), 0)(features, features), gram(coded, coded))

@@ -8,16 +8,18 @@ import tinygp
 from scipy import linalg, stats
 
 import jgpso
-from jgpso.support.padding import Data
-from jgpso.problems.kind import Kind
-from jgpso.recommend import estimate
-from jgpso.models.local import metric, warps
+from jgpso.models import warps
+from jgpso.models.local import metric
 from jgpso.models.local.gp import LocalGP
+from jgpso.models.local.kernel import Prior, default_kernel
 from jgpso.models.local.likelihood import LocalLikelihood
 from jgpso.models.local.model import View
-from jgpso.models.local.neighbourhood import around
+from jgpso.models.local.neighbourhood import Evaluated, around
 from jgpso.models.local.noise import Exact
-from jgpso.models.local.kernel import Prior, default_kernel
+from jgpso.models.local.region import Region
+from jgpso.problems.kind import Kind
+from jgpso.recommend import estimate
+from jgpso.support.padding import Data
 
 pytestmark = pytest.mark.usefixtures("float64")
 COUNT, ROWS, KIND, KEY = 20, 24, Kind(constraints=1), jax.random.key(0)
@@ -32,7 +34,14 @@ def archive(points, values, rows=ROWS):
 
 @jax.jit
 def neighbourhood(values, kind=KIND):
-    return around(kind, jnp.asarray(X[0]), metric.plain(3), archive(X, values), ROWS, ROWS, jnp.array(False))
+    return around(
+        kind,
+        Region(kind.domain, jnp.asarray(X[0]), metric.plain(3), 1.0),
+        archive(X, values),
+        ROWS,
+        ROWS,
+        jnp.array(False),
+    )
 
 
 @pytest.fixture(scope="module")
@@ -40,7 +49,7 @@ def posterior():
     model = LocalGP(memory=ROWS, kind=KIND).completed(3)
     with jax.enable_x64(True):
         view = View(jnp.asarray(X[0]), jnp.array(True), jnp.array(False))
-        return jax.jit(lambda: model.update(model.first_state(KEY, 3), KEY, archive(X, Y), view)[1])()
+        return jax.jit(lambda: model.update(model.first_state(KEY, 3), KEY, archive(X, Y), view)[2])()
 
 
 def test_warps_equal_box_cox_and_can_be_undone():
@@ -48,7 +57,7 @@ def test_warps_equal_box_cox_and_can_be_undone():
     found = jax.jit(lambda data: warps.candidates(data, Kind(), warps.WARPS))(archive(X, values))
     heights = (values - values.min()).ravel() / np.sort((values - values.min()).ravel())[COUNT // 2]
     for choice, cost, (power, offset) in zip(np.eye(len(warps.WARPS)), found.cost[0], warps.WARPS, strict=True):
-        targets = found.targets_of(choice[None])[0, :COUNT]
+        targets = found.targets_of(choice[None])[:COUNT, 0]
         np.testing.assert_allclose(targets, stats.zscore(stats.boxcox(heights + offset, power)), atol=1e-10)
         assert 0.1 * COUNT * (power != 1) - cost == pytest.approx(stats.boxcox_llf(power, heights + offset))
         np.testing.assert_allclose(found.warp_of(choice[None]).value(targets), values.ravel())
@@ -61,9 +70,9 @@ def test_the_gradients_equal_finite_differences():
 
     @jax.jit
     def at(theta, stretch):
-        stretched = near._replace(metric=near.metric._replace(into=jnp.eye(3) + stretch))
-        likelihood = LocalLikelihood(prior, Exact(), stretched, jnp.zeros(3), candidates, True, 1)
-        return likelihood.at(theta, likelihood.unfitted(theta))
+        stretched = near._replace(region=near.region._replace(metric=metric.Metric(jnp.eye(3) + stretch, jnp.eye(3))))
+        likelihood = LocalLikelihood(KIND, prior, Exact(), stretched, jnp.zeros(3), candidates, True, 1)
+        return likelihood.nll_and_grad(theta, likelihood.unfitted(theta))
 
     along, stretch = rng.normal(size=len(theta)), rng.normal(size=(3, 3))
     here, h = at(theta, 0 * stretch), 1e-6
@@ -76,22 +85,22 @@ def test_the_gradients_equal_finite_differences():
 
 
 def test_each_output_is_predicted_as_by_a_gp_of_its_own(posterior):
-    ((kernel, noise), data, evidence, *_), x = posterior.regression, X[0] + jnp.array([0.1, -0.05, 0.2])
-    mean, deviation = posterior.predict(x)
+    ((kernel, noise, *_), data, evidence, _), x = posterior.model.posterior, X[0] + jnp.array([0.1, -0.05, 0.2])
+    mean, deviation = posterior.outputs(x)
     for i, amplitude in enumerate(evidence.amplitude):
         gp = tinygp.GaussianProcess(amplitude * kernel, data.points[:COUNT], diag=amplitude * noise[:COUNT])
-        expected = gp.condition(data.values[:COUNT, i], posterior.near.features(x)[None], diag=0.0).gp
+        expected = gp.condition(data.values[:COUNT, i], posterior.inputs(x)[None], diag=0.0).gp
         assert mean[i] == pytest.approx(float(expected.mean[0]), rel=1e-5)
         assert deviation[i] ** 2 == pytest.approx(float(expected.variance[0]), rel=1e-4)
 
-    awaiting = posterior.awaiting(Data(jnp.stack([x, 1 - x]), jnp.zeros(2), jnp.array(1))).predict(x)
+    awaiting = posterior.condition_on_pending(jnp.stack([x, 1 - x]), 1).outputs(x)
     np.testing.assert_allclose(awaiting[0], mean)
     assert (awaiting[1] < 0.9 * deviation).all()
 
 
 def test_a_measurement_revises_the_means_as_in_tinygp(posterior):
-    (kernel, noise), data, evidence, *_ = regression = posterior.regression
-    features = posterior.near.features(X[0] + jnp.array([[0.1, -0.05, 0.2], [0.13, 0, 0.2], [-0.2, 0.2, 0.1]]))
+    (kernel, noise, *_), data, evidence, _ = regression = posterior.model.posterior
+    features = posterior.inputs(X[0] + jnp.array([[0.1, -0.05, 0.2], [0.13, 0, 0.2], [-0.2, 0.2, 0.1]]))
     amplitude, own_noise = evidence.amplitude[0], noise.min() + kernel.far_noise(features[2:])
 
     def means(value):
@@ -105,13 +114,13 @@ def test_a_measurement_revises_the_means_as_in_tinygp(posterior):
 
 
 def test_draws_have_the_posteriors_mean_deviation_and_correlation(posterior):
-    ((kernel, noise), data, evidence, *_) = posterior.regression
+    (kernel, noise, *_), data, evidence, _ = posterior.model.posterior
     xs = X[0] + jnp.array([[0.1, -0.05, 0.2], [0.13, 0, 0.2], [-0.2, 0.2, 0.1]])
-    draws = jax.jit(jax.vmap(lambda key: jax.vmap(posterior.sampler(key))(xs)))(jax.random.split(KEY, 1000))
+    draws = jax.jit(jax.vmap(lambda key: jax.vmap(posterior.redrawn(key).sample)(xs)))(jax.random.split(KEY, 1000))
     gp = tinygp.GaussianProcess(
         evidence.amplitude[0] * kernel, data.points[:COUNT], diag=evidence.amplitude[0] * noise[:COUNT]
     )
-    expected = gp.condition(data.values[:COUNT, 0], posterior.near.features(xs), diag=0.0).gp
+    expected = gp.condition(data.values[:COUNT, 0], posterior.inputs(xs), diag=0.0).gp
     sd = np.sqrt(expected.variance)
     np.testing.assert_allclose((draws.mean(axis=0) - expected.mean) / sd, 0, atol=0.12)
     np.testing.assert_allclose(np.cov(draws.T) / np.outer(sd, sd), expected.covariance / np.outer(sd, sd), atol=0.15)
@@ -126,11 +135,15 @@ def test_a_step_of_the_metric_is_the_exponential_and_keeps_volumes():
     np.testing.assert_allclose(into @ back, np.eye(3), atol=1e-12)
 
 
-@pytest.mark.parametrize(("value", "times", "failures"), [(np.inf, 8, 8), (1e6, 12, 12), (1e307, 2, 2), (9, 8, 0)])
+@pytest.mark.parametrize(
+    ("value", "times", "failures"), [(np.inf, 8, 8), (1e6, 12, 12), (1e307, 2, 2), (1e40, 1, 1), (1e6, 1, 0), (9, 8, 0)]
+)
 def test_a_recurring_penalty_counts_as_a_failure_but_a_plateau_does_not(value, times, failures):
     near = neighbourhood(np.where(np.arange(COUNT)[:, None] >= COUNT - times, value, Y))
-    assert (near.archive.values.sum(), near.data.count) == (failures, COUNT - failures)
-    assert near.likely_to_fail(X[-1]) == (failures > 0) and not near.likely_to_fail(X[0])
+    evaluated = Evaluated(near.region, archive(X, Y)._replace(values=near.failed))
+    assert (near.failed.sum(), near.data.count) == (failures, COUNT - failures)
+    assert evaluated.likely_to_fail(X[-1]) == (failures > 0)
+    assert not evaluated.likely_to_fail(X[0])
 
 
 def test_a_high_level_of_one_objective_is_no_penalty():
