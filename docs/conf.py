@@ -21,14 +21,23 @@ CONTENTS = {
 MODULES = ("jgpso", "jgpso.problems", "jgpso.parts", "jgpso.optuna", "jgpso.evosax")
 # The classes whose methods users call or write. Those of the others serve jgpso itself.
 METHODS = {
-    "Algorithm": "design, start, ask, tell, observe, sized",
+    "Algorithm": "design, start, ask, tell, observe, sized, for_kind",
     "Directed": "steer, acquisition",
     "Explanation": "",
-    "Fitted": "redrawn, minimiser",
+    "Archive": "empty, including, best, best_value",
+    "Domain": "project, neighbours",
+    "Fitted": "mean, deviation, best, sample, objectives, constraints, samples, front, predict, log_feasibility, "
+    "redrawn, condition_on_pending, loo_residuals, minimiser, global_minimiser",
+    "Kind": "split, feasible, feasible_objectives",
+    "Moves": "",
+    "Region": "step",
+    "Restart": "",
+    "TrustBox": "after, candidates, collapsed",
     "GP": "fitted_kernel",
     "Optimizer": "",
     "Problem": "unravel, ravel, with_noise",
-    "Surrogate": "",
+    "Surrogate": "differentiable, init, fit, predict, noise, residuals, loo_residuals, condition_on_pending, sampler, "
+    "trust_region, carried",
 }
 
 project, release = "jgpso", jgpso.__version__
@@ -71,6 +80,7 @@ def _docstrings(path: str) -> str:
         if inspect.ismodule(public) or (module is not jgpso and public is jgpso.Problem):
             continue
         members = f"\n   :members: {METHODS[name]}" if name in METHODS else ""
+        members += "\n   :inherited-members:" * (name == "Fitted")
         kind = "class" if inspect.isclass(public) else "function"
         entries.append(f".. auto{kind}:: {name}{members}")
     return f"\n## `{path}`\n\n```{{eval-rst}}\n" + "\n\n".join(entries) + "\n```\n"

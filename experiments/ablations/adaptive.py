@@ -20,14 +20,12 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "the scales": {"relevance": 0},
     "the wide view": {"wide": 0},
     "the thorough fit": {"fit_steps": 1},
-    "the expected improvement": {"improvement": False},
     "screening": {"candidates": 1},
     "kicks": {"kick": 0},
     "probes": {"probes": 0},
     "the jump": {"jump": False},
     "scouts": {"scouts": 0},
     "restarts": {"start_over": False},
-    "diving": {"diving": False},
     "the knowledge gradient": {"knowledge": False},
 }
 _LATE = (
@@ -40,8 +38,7 @@ _LATE = (
     "the jump",
     "scouts",
 )
-_EARLY = ("the separable term", "the scales", "the wide view", "the thorough fit", "the expected improvement", "probes")
-_MANY_MINIMA = ("goldstein*", "ackley*", "levy*", "styblinski*", "hartmann*", "svr-tuning")
+_EARLY = ("the separable term", "the scales", "the wide view", "the thorough fit", "probes")
 _SHARED = ("the swarm's move", "the warp", "the wide view", "kicks", "probes", "the jump")
 
 
@@ -65,19 +62,17 @@ PLAIN = {
     "smooth, D = 20": Group("bbob-d20", ["*f8", "*f10", "*f14"], ("the swarm's move", "kicks")),
     "32 workers": Group("clock", _cec(4, 19), ("the swarm's move", "kicks")),
     "short runs": Group("few", ["bbob-f[2-5]-d5", "bbob-f1?-d5", "levy*", "svr-tuning"], ("the swarm's move", *_EARLY)),
-    "short runs, many minima": Group("few", list(_MANY_MINIMA), ("the expected improvement",)),
-    "all short runs": Group("few", ["*"], ("the warp", "kicks", "the expected improvement")),
+    "all short runs": Group("few", ["*"], ("the warp", "kicks")),
     "ellipsoid, D = 30": Group("wide", ["ellipsoid*30"], _EARLY),
-    "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "the expected improvement", "probes")),
+    "6 of 50 matter": Group("idle", ["bowl6-idle-d50"], ("the wide view", "probes")),
 }
 OTHER_KINDS = {
     "constraints": Group("constraints", ["g8", "*-f21-d2", "*-f14-d5"], _SHARED),
     "noise": Group("noise", ["branin*", "bowl-d2*", "bbob-f14-d2*"], (*_SHARED, "the knowledge gradient")),
     "labels": Group("labels", ["interact-r2-c1", "move-r4-c2", "cost-r4-c2"], _SHARED),
     "objectives": Group("objectives", ["dtlz2-d5-m3", "crash*", "surfaces-b*"], _SHARED),
-    "tables": Group("tables", ["svr-diabetes", "network-diabetes"], (*_SHARED, "diving")),
-    "designs": Group("designs", ["coil-spring", "series-system"], (*_SHARED, "diving")),
-    "all designs": Group("designs", ["*"], ("diving",)),
+    "tables": Group("tables", ["svr-diabetes", "network-diabetes"], _SHARED),
+    "designs": Group("designs", ["coil-spring", "series-system"], _SHARED),
     "conditions": Group("conditions", ["tree"], _SHARED),
     "100 variables": Group("many", ["path-d100"], ("the warp", "the wide view", "probes", "the jump")),
     "200 variables": Group("many", ["arm-d200"], ("the jump",)),

@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
-from scipy import optimize
+from scipy import optimize, stats
 
+import jgpso
 from experiments.peers import samplers
 from experiments.peers.clock import WORKERS, durations
 from experiments.peers.suites.fits import peers as fitters
@@ -207,6 +208,27 @@ def hebo(task: CountedTask, rng: Generator) -> None:
         optimiser.observe(point, np.array([[on_unit_cube(task)(point[space.para_names].to_numpy(float))]]))
 
 
+def botorch_log_ei(task: CountedTask, rng: Generator) -> None:
+    """Its default GP has the priors of Hvarfner, Hellsten and Nardi. The sample and the searches are as large as ours."""
+    import torch
+    from botorch import acquisition, fit, models, optim
+    from gpytorch.mlls import ExactMarginalLogLikelihood
+
+    torch.manual_seed(draw_seed(rng))
+    f, cube = on_unit_cube(task), torch.tensor([[0.0], [1.0]], dtype=torch.float64).expand(2, task.dim)
+    sample = jgpso.algorithm("LogEI").sized(task.dim, task.left).initial
+    points = list(stats.qmc.LatinHypercube(task.dim, rng=rng).random(sample))
+    values = [-f(point) for point in points]
+    while task.left:
+        x, y = torch.tensor(np.array(points)), torch.tensor(np.array(values, float))[:, None]
+        gp = models.SingleTaskGP(x, torch.where(y.isfinite(), y, y[y.isfinite()].min()))
+        fit.fit_gpytorch_mll(ExactMarginalLogLikelihood(gp.likelihood, gp))
+        score = acquisition.LogExpectedImprovement(gp, y[y.isfinite()].max())
+        found, _ = optim.optimize_acqf(score, cube, 1, 4, raw_samples=512, options={"sample_around_best": True})
+        points.append(found[0].numpy())
+        values.append(-f(points[-1]))
+
+
 def nsga2(task: CountedTask, rng: Generator) -> None:
     """The default population of 100 would be one random sample at these budgets."""
     import pymoo.optimize
@@ -327,6 +349,7 @@ PEERS = {
     "Optuna TPE, 32 workers": Peer(functools.partial(optuna_tpe, workers=WORKERS), ("optuna",)),
     "NGOpt": Peer(ngopt, ("nevergrad",)),
     "HEBO": Peer(hebo, ("hebo", "gpytorch")),
+    "BoTorch LogEI": Peer(botorch_log_ei, ("botorch", "torch")),
     "NSGA-II": Peer(nsga2, ("pymoo",)),
     "DYCORS": Peer(dycors, ("pySOT",)),
     "DYCORS, short start": Peer(dycors_from_few, ("pySOT",)),

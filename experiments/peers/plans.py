@@ -42,14 +42,22 @@ def _table_seeds(case: Case) -> int:
 PLANS = {
     "few": Plan(
         "Ten evaluations a variable",
-        {"COBYQA": 3, "PyBADS": 3, "NGOpt": 3, "Optuna TPE": 3, "lq-CMA-ES": 3, "Optuna GP": 1, "HEBO": _hebo_seeds},
+        {"COBYQA": 3, "PyBADS": 3, "NGOpt": 3, "Optuna TPE": 3, "lq-CMA-ES": 3, "Optuna GP": 1, "HEBO": _hebo_seeds}
+        | {"BoTorch LogEI": 1},
+        (SERIAL, SAMPLER, "LogEI"),
     ),
     "wide": Plan("30 to 100 variables", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=3),
     "idle": Plan("A few variables that matter among 50", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=7),
-    "constraints": Plan("Outcome constraints", {"COBYQA": 3, "Optuna TPE": 3, "Optuna GP": _constrained_gp_seeds}),
+    "constraints": Plan(
+        "Outcome constraints",
+        {"COBYQA": 3, "Optuna TPE": 3, "Optuna GP": _constrained_gp_seeds},
+        (SERIAL, SAMPLER, "SCBO", "TuRBO"),
+    ),
     "noise": Plan("Noise", {"PyBADS": 20, "Optuna TPE": 3, "CMA-ES's mean": 3, "Optuna GP": 1}),
     "labels": Plan("Labels", {"Optuna TPE": 3, "CatCMAwM": 3, "Optuna GP": 1}),
-    "objectives": Plan("Several objectives", {"Optuna TPE": 3, "NSGA-II": 3, "Optuna GP": 1}),
+    "objectives": Plan(
+        "Several objectives", {"Optuna TPE": 3, "NSGA-II": 3, "Optuna GP": 1}, (SERIAL, SAMPLER, "ParEGO")
+    ),
     "clock": Plan(
         "32 workers on a simulated clock",
         {"Optuna TPE, 32 workers": 1, "DYCORS, 32 workers": 1},

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from typing import Any, NamedTuple, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,8 @@ class ParEGO(parts.Algorithm):
     The objectives f are scaled to their range so far. Outcome constraints, which the paper lacks, weigh the improvement
     by the chance to meet them. The first sample has the paper's 11 D - 1 points, or a quarter of the budget.
     """
+
+    max_dim: ClassVar[int] = 100
 
     particles: int = parts.size(1, high=512)
     initial: int = parts.size(None, 2, 2048)
