@@ -209,7 +209,7 @@ def hebo(task: CountedTask, rng: Generator) -> None:
 
 
 def botorch_log_ei(task: CountedTask, rng: Generator) -> None:
-    """Its default GP has the priors of Hvarfner, Hellsten and Nardi. The sample and the searches are as large as ours."""
+    """Its default GP has the priors of Hvarfner, Hellsten and Nardi. Its sample and searches have our sizes."""
     import torch
     from botorch import acquisition, fit, models, optim
     from gpytorch.mlls import ExactMarginalLogLikelihood

@@ -111,7 +111,7 @@ def fit(
     kind = Kind(objectives=rows.shape[1]) if kind is None else kind
     if rows.shape[1] not in (kind.outputs, kind.width):
         raise ValueError(f"values must have a column for each of kind's {kind.outputs} outputs; got {values.shape}")
-    carried = unfitted(surrogate, key, *points.shape, kind) if carried is None else carried
+    carried = unfitted(surrogate, key, len(points), points.shape[1], kind) if carried is None else carried
     values = rows[:, : kind.outputs] if kind.outputs > 1 else rows[:, 0]
     data = Data(points, values, jnp.asarray(len(values) if count is None else count, jnp.int32))
     return fitted(for_outputs(resolve(surrogate), kind.outputs), carried, key, data, kind)

@@ -111,7 +111,7 @@ def _fit(data: Data, noise_scale: Array, labels: int, form: Array) -> tuple[Thet
     lowest, highest, (far, even) = *np.array(prior.ranges[1:3]), np.flatnonzero(prior.marking("noise"))
     highest[far], lowest[even] = lowest[far], np.log(_LEAST_NOISE)  # no point is far from a model of the whole cube
     lowest[prior.marking("kernel")], highest[prior.marking("kernel")] = np.log([1 / _LENGTH_FACTOR, _LENGTH_FACTOR])
-    limits = jnp.asarray(lowest), jnp.where(prior.marking("trend") & ~quadratic, lowest, highest)
+    limits: Any = jnp.asarray(lowest), jnp.where(prior.marking("trend") & ~quadratic, lowest, jnp.asarray(highest))
     first = jnp.clip(prior.ranges.first, *limits)
 
     def process(theta: Theta, data: Data) -> tuple[Process, Data]:

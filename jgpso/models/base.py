@@ -89,12 +89,6 @@ class Surrogate(Configurable):
         """As much of the model as the next `fit` reads. A search keeps only this, so it never computes the rest."""
         return model
 
-    def localised(self) -> Any:
-        """As a `LocalModel`, which is what `adaptive` fits."""
-        from jgpso.models.local.model import Local  # that is itself a surrogate
-
-        return Local(surrogate=self)
-
     def check(self, dim: int) -> None:
         """Refuse a user's function among the settings that could not serve."""
 

@@ -28,14 +28,14 @@ class Posterior(eqx.Module):
     surrogate: Surrogate
     model: Any  # the surrogate's own
     data: Data  # the points that it was fitted on, and their targets
-    key: PRNGKeyArray  # of the draw
+    key: Any  # of the draw
     kind: Kind = eqx.field(default_factory=Kind)
     warp: Any = eqx.field(default_factory=unscaled)  # a `Scale` or a `Warp`, from targets to values
     inputs: Any = None  # from points to the features that the surrogate sees
     shadows: Data | None = None  # the features of pending points on which the surrogate could not condition
     evaluated: Any = None  # all points, also failed ones, if a search has more than the data
     draw: Callable[[Array], Array] | None = None
-    front_values: Array | None = None  # in the units of f, if a search has more than the data
+    front_values: Any = None  # in the units of f, if a search has more than the data
 
     @property
     def best(self) -> Array:
@@ -92,9 +92,8 @@ class Posterior(eqx.Module):
 
     def condition_on_pending(self, points: Points, count: Any = None) -> Self:
         """As if these `points`, or the first `count` of them, had been evaluated at the mean. Only deviations fall."""
-        pending = Data(
-            jax.vmap(self._features)(points), jnp.zeros(len(points)), len(points) if count is None else count
-        )  # type: ignore[arg-type]
+        count = jnp.asarray(len(points) if count is None else count)
+        pending = Data(jax.vmap(self._features)(points), jnp.zeros(len(points)), count)
         if (model := self.surrogate.condition_on_pending(self.model, pending.points, pending.count)) is not None:
             return dataclasses.replace(self, model=model, draw=None)
         return dataclasses.replace(self, shadows=pending)

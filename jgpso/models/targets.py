@@ -1,6 +1,6 @@
 """From values of f, on any scale and with failures among them, to the standardised targets that a model is given."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,7 +30,7 @@ class Scale(NamedTuple):
         """A prediction of targets as one of values."""
         return self.value(mean), jnp.maximum(self.spread * deviation, jnp.finfo(mean.dtype).tiny)
 
-    def by_given_row(self, values: Values, *columns: Values) -> tuple[Values, ...]:
+    def by_given_row(self, values: Values, *columns: Values) -> Any:
         """Residuals or deviations of `training_data`, in the units and the order of its `values`."""
         rows = jnp.cumsum(jnp.isfinite(values.reshape(len(values), -1)[:, 0])) - 1
         return tuple(self.spread * column[rows].reshape(values.shape) for column in columns)

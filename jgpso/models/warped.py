@@ -1,6 +1,5 @@
 """Any surrogate behind a warp of its inputs, of its values, or of both."""
 
-import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -38,12 +37,6 @@ class Warped(Surrogate):
     @property
     def differentiable(self) -> bool:
         return self.surrogate.differentiable
-
-    def localised(self) -> Any:
-        """The inputs are warped in the cube, and so before any local frame."""
-        inner = dataclasses.replace(self, inputs=None) if self.values else self.surrogate
-        local = Surrogate.localised(inner) if self.values else inner.localised()
-        return local if self.inputs is None else dataclasses.replace(local, inputs=self.inputs)
 
     def check(self, dim: int) -> None:
         if self.inputs is not None:

@@ -9,14 +9,14 @@ from typing import Any
 _RIVALS = ("archived", "bo", "cal_sapso", "gpeme", "gs_soma", "maes", "wta1")
 _SUITES = ("cec", "cec_basic", "classic", "constrained", "formulas", "tradeoffs")
 _SURROGATES = ("", ".base", ".forest", ".interpolation", ".network", ".rbf", ".split", ".table")
-_SURROGATES += (".local", ".local.gp", ".local.metric", ".local.model")
+_LOCAL = (".local", ".local.gp", ".local.metric", ".local.model")
 _MOVED = {
     **{name: f"support.{name}" for name in ("checks", "draw", "fields", "precision", "trees")},
     **{f"algorithms.{name}": f"algorithms.rivals.{name}" for name in _RIVALS},
     **{f"algorithms.{name}": f"algorithms.paper.{name}" for name in ("directed", "plain")},
     **{f"records{name}": f"recommend{name}" for name in ("", ".best", ".fronts", ".recorder")},
     **{f"problems.{name}": f"problems.suites.{name}" for name in _SUITES},
-    **{f"surrogates{name}": f"models{name}" for name in _SURROGATES},
+    **{f"surrogates{name}": f"models{name}" for name in _SURROGATES + _LOCAL},
     **{f"gp{name}": f"models.gp{name}" for name in ("", ".fit", ".kernel")},
     "gp.acquisition": "acquisition.scores",
     "gp.memory": "problems.archive",

@@ -14,6 +14,7 @@ from jgpso.algorithms.adaptive.parts import Parts
 from jgpso.algorithms.base import MAX_MEMORY, Algorithm
 from jgpso.models.base import Surrogate
 from jgpso.models.local import gp
+from jgpso.models.localised import localised
 from jgpso.models.table import check_shapes
 from jgpso.problems.kind import Kind
 from jgpso.support import fields
@@ -25,8 +26,21 @@ _OF_THE_SWARM = ("scouts", "jump", "probes", "late_probes")
 _REMOVED = ("remember", "improvement", "diving")
 # The settings of the usual model and moves, which a fit does not have. Any of the first asks for those. The others are
 # numbers that may be traced, so no choice of code may depend on them.
-_ASK_FOR_THE_SUM = ("surrogate", "kernel", "fit", "fit_steps", "quadratic", "separable", "warp", "wide", "knowledge")
-_ASK_FOR_THE_SUM += ("moves", "jump", "probes", "late_probes")
+_ASK_FOR_THE_SUM = (
+    "surrogate",
+    "kernel",
+    "fit",
+    "fit_steps",
+    "quadratic",
+    "separable",
+    "warp",
+    "wide",
+    "knowledge",
+    "moves",
+    "jump",
+    "probes",
+    "late_probes",
+)
 _IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")
 
 
@@ -118,7 +132,7 @@ class Configured(Algorithm):
             del sizes["fit_steps"]
         if isinstance(self.moves, Moves):
             sizes = {name: size for name, size in sizes.items() if name not in _OF_THE_SWARM}
-        if (memory := self.surrogate.localised().memory) is not None:
+        if (memory := localised(self.surrogate).memory) is not None:
             self = dataclasses.replace(self, memory=memory)
         sized = super().sized(dim, budget).with_defaults(**sizes)
         sized._check_parts(dim)

@@ -24,6 +24,7 @@ from jgpso.models.local.gp import LocalGP
 from jgpso.models.local.metric import MOST_AXES
 from jgpso.models.local.model import LocalModel
 from jgpso.models.local.residuals import ResidualGP
+from jgpso.models.localised import localised
 from jgpso.models.posterior import Posterior
 from jgpso.problems.kind import Kind
 
@@ -88,7 +89,7 @@ def _stays_wide(kind: Kind) -> bool:
 
 def _looks_ahead(kind: Kind, chosen: Settings) -> bool:
     """The knowledge gradient needs a GP's covariances, and asks only where the lowest mean lies along the real axes."""
-    suited = kind.noisy and kind.width == 1 and not kind.domain.choices and chosen.surrogate.localised().has_covariances
+    suited = kind.noisy and kind.width == 1 and not kind.domain.choices and localised(chosen.surrogate).has_covariances
     return suited and chosen.knowledge and chosen.acquisition is None
 
 
@@ -99,7 +100,7 @@ def _surrogate(kind: Kind, chosen: Settings, moving: int) -> LocalModel:
     if chosen.fit_steps is not None:
         own["fit_steps"] *= math.sqrt(moving / chosen.particles)  # a step of one particle has less news to fit
     views = {"wide": chosen.wide, "stays_wide": _stays_wide(kind), "stays_few": kind.objectives > 1}
-    model = LocalGP.completed_in(chosen.surrogate, **own).localised()
+    model = localised(LocalGP.completed_in(chosen.surrogate, **own))
     return dataclasses.replace(model, kind=kind, memory=chosen.memory, **views)
 
 

@@ -35,7 +35,7 @@ class Restart(fields.Configurable):
 class Rule(Restart):
     """A function of the progress."""
 
-    function: Callable[[Progress], Array]
+    function: Callable[[Progress], Any]
 
     def update(self, state: None, progress: Progress) -> tuple[None, Array]:
         return None, self.function(progress)

@@ -1,4 +1,4 @@
-"""The one loop that fits the GP, in all its settings: an optax optimiser on θ, which survives factorisations that fail."""
+"""The one loop that fits the GP in all its settings: optax on θ, which survives factorisations that fail."""
 
 import functools
 from typing import Any, NamedTuple, Protocol

@@ -107,7 +107,7 @@ class GP(Surrogate):
         return model.scale.spread * jnp.sqrt(model.amplitude * model.posterior.process.noise.min())
 
     def residuals(self, model: Model, points: Points, values: Values) -> tuple[Values, Values]:
-        return model.scale.by_given_row(values, *model.posterior.residuals())  # type: ignore[return-value]
+        return model.scale.by_given_row(values, *model.posterior.residuals())
 
     def loo_residuals(self, model: Model, points: Points, values: Values) -> Values:
         return model.scale.by_given_row(values, model.posterior.loo_residuals())[0]

@@ -93,9 +93,6 @@ class LocalModel(Surrogate):
     def completed(self, dim: int) -> Self:
         return self.with_defaults(memory=8 * dim + 40)
 
-    def localised(self) -> Self:
-        return self
-
     def first_state(self, key: PRNGKeyArray, dim: int) -> ModelState:
         first = self.first_fit(key, dim)
         return ModelState(first, first, metric.plain(dim - self.kind.domain.choices), jnp.ones(()))

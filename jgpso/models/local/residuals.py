@@ -92,7 +92,7 @@ class ResidualGP(LocalModel):
         residuals, base = jnp.where(known[:, None], data.values[:, kind.outputs :], 0), jnp.argmax(known)
         unit = _typical(jnp.linalg.norm(residuals, axis=1))
         vectors, inputs = jnp.hstack([residuals / unit, targets]), _Offsets(kind.domain, data.points[base])
-        changes = Data(jax.vmap(inputs)(data.points), vectors - vectors[base][None], data.count)
+        changes = Data(jax.vmap(inputs.__call__)(data.points), vectors - vectors[base][None], data.count)
 
         likelihood = _likelihood(changes, known, near.region.reals, kind.residuals)
         unfitted = Iterate(last.theta, jnp.array(jnp.inf, float), 0 * last.theta, jnp.zeros((len(known),) * 2))
