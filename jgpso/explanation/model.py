@@ -8,7 +8,7 @@ from scipy import stats
 from jgpso.blackbox.space.box import Space
 from jgpso.explanation.clusters import Clusters, clustered
 from jgpso.explanation.interpolation import Interpolation
-from jgpso.explanation.regression import FORMS, SIZES, Form, Regression, Rows
+from jgpso.explanation.regression import FORMS, SIZES, Form, Regression, Rows, lowest_penalty
 from jgpso.explanation.subject import Subject
 
 BAND = 1.96  # deviations to each side
@@ -16,7 +16,6 @@ _FEWEST = 6  # groups
 _FOLDS = 3
 _LEAST_QUALITY, _LUCK = 0.2, 5  # with n groups, luck alone explains up to the share _LUCK / n
 _BEYOND = 0.2  # of a range: how far outside the bounds a point still says something of the inside
-_CLIFF = 1000  # times the range of the values below it
 _REACH = 1e3  # times the range of the values: no prediction lies farther out
 _PROBES = 128
 _SURE = 1 / 3  # of the values' standard deviation. A model that misses by less explains about 90% of their variance.
@@ -75,7 +74,7 @@ def gathered(subject: Subject) -> Evidence:
         return found
     rows = found.clusters.rows
     one_of_each = np.unique(found.clusters.groups[rows[rows >= 0]], return_index=True)[1]
-    is_penalty = usable & (values >= _lowest_penalty(values[found.used[rows >= 0][one_of_each]]))
+    is_penalty = usable & (values >= lowest_penalty(values[found.used[rows >= 0][one_of_each]]))
     return of(order[(usable & ~is_penalty)[order]], int(is_penalty.sum())) if is_penalty.any() else found
 
 
@@ -86,8 +85,8 @@ class Member:
     """
 
     def __init__(self, clusters: Clusters, labels: int, form: Form, is_noisy: bool) -> None:
-        groups, doubts = clusters.groups, 1 / clusters.counts if is_noisy else np.ones(len(clusters.counts))
-        rows, count = Rows(clusters.units, clusters.values, doubts), groups.max() + 1
+        groups, noise_scale = clusters.groups, 1 / clusters.counts if is_noisy else np.ones(len(clusters.counts))
+        rows, count = Rows(clusters.units, clusters.values, noise_scale), groups.max() + 1
         self.left_out, scores = np.zeros((2, len(groups)))
         for fold in range(_FOLDS):
             self._regression = Regression(rows, labels, form, seen=clusters.is_apart & (groups % _FOLDS != fold))
@@ -191,11 +190,3 @@ def _units(space: Space, xs: np.ndarray) -> np.ndarray:
     """In the cube, with the labels' axes last. A point outside the bounds stays outside."""
     with np.errstate(all="ignore"):  # at or below 0 on a log scale
         return space.shares(xs)[:, space.axes[np.argsort(space.is_choice[space.axes], kind="stable")]]
-
-
-def _lowest_penalty(values: np.ndarray) -> float:
-    """A value that dwarfs all the lower ones is a way to say that f failed. Beside it they would look constant."""
-    halves = np.unique(values) / 2
-    is_cliff = np.diff(halves) / _CLIFF > halves[:-1] - halves[0]
-    is_cliff[: max(_FEWEST, len(halves) // 2) - 1] = False
-    return 2 * halves[1:].min(where=is_cliff, initial=np.inf)
