@@ -9,6 +9,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 
 from jgpso.models import table
 from jgpso.models.base import Surrogate
+from jgpso.models.targets import training_data
 from jgpso.swarm.particles import Point, Points, Values
 
 _ERROR_LIMITS = 1e-12, 1e12
@@ -16,7 +17,7 @@ _ERROR_LIMITS = 1e-12, 1e12
 
 class Model(NamedTuple):
     members: tuple[Any, ...]
-    errors: Float[Array, "members"]  # the root mean square of each one's leave-one-out residuals
+    errors: Float[Array, "members"]  # of leaving one out, in standard deviations of the values
 
     @property
     def weights(self) -> Float[Array, "members"]:
@@ -47,7 +48,9 @@ class Ensemble(Surrogate):
 
     def fit(self, model: Model, key: PRNGKeyArray, points: Points, values: Values) -> Model:
         model = model._replace(members=self._each("fit", model, key, points, values))
-        residuals = jnp.stack(self._each("loo_residuals", model, points, values))
+        residuals = (
+            jnp.stack(self._each("loo_residuals", model, points, values)) / training_data(points, values)[1].spread
+        )
         errors = jnp.sqrt(jnp.mean(residuals**2, axis=1, where=jnp.isfinite(values)[None]))
         return model._replace(errors=jnp.clip(jnp.nan_to_num(errors, nan=jnp.inf), *_ERROR_LIMITS))
 

@@ -61,7 +61,7 @@ def test_random_spaces_agree_with_a_plain_reading_of_when_and_with_the_algorithm
         if trial < 8 and space.is_free.any():
             kind = Kind(choices=space.choices, conditions=tuple(Condition(*each) for each in space.conditions))
             units = rng.random((20, space.dim))
-            np.testing.assert_allclose(kind.rounded(units), space.to_unit(space.from_unit(units)))
+            np.testing.assert_allclose(kind.domain.project(units), space.to_unit(space.from_unit(units)))
 
 
 def test_f_gets_the_active_variables_and_each_point_once():

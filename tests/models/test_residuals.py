@@ -54,7 +54,7 @@ def rows_of(measured):
 
 def test_the_posterior_is_that_of_a_plain_gp():
     measured = residuals(POINTS)
-    found = predicted(rows_of(measured))
+    found = jax.device_get(predicted(rows_of(measured)))
     scales = found["scales"]
     z, at, changes = (POINTS[1:] - POINTS[0]) * scales, (X - POINTS[0])[None] * scales, measured[1:] - measured[0]
     inverse, across = np.linalg.inv(noisy_gram(z)), gram(at, z)[0]

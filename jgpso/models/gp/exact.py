@@ -86,16 +86,16 @@ class ExactGP(NamedTuple):
 
         return at
 
-    def sampler(self, key: PRNGKeyArray, labels: int = 0) -> Callable[[Array], Targets]:
+    def sampler(self, key: PRNGKeyArray, row: Array | int, labels: int = 0) -> Callable[[Array], Targets]:
         """One draw of the function, for any kernel.
 
-        It is drawn exactly at some anchors around the lowest point, which share its last `labels` features, and
+        It is drawn exactly at some anchors around this `row` of the data, which share its last `labels` features, and
         conditioned on those. A smooth field supplies the variance that is left, so each point has just the posterior's
         distribution.
         """
-        (points, targets, _), kernel, outputs = self.data, self.process.kernel, self.data.values.shape[1]
+        points, kernel, outputs = self.data.points, self.process.kernel, self.data.values.shape[1]
         anchor_key, field_key = jax.random.split(key)
-        centre = points[jnp.argmin(jnp.where(self.data.mask, targets[:, 0], jnp.inf))]
+        centre = points[row]
         reach = jnp.mean(jnp.linalg.norm(points - centre[None], axis=1), where=self.data.mask)
         reach = jnp.where(reach > 0, reach, 1)
         normal, directions = jnp.split(draw.normal(anchor_key, (_ANCHORS, outputs + len(centre))), [outputs], axis=1)

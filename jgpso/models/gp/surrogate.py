@@ -12,7 +12,7 @@ from jgpso.models.gp.exact import ExactGP, with_evidence
 from jgpso.models.gp.fit import OPTIMISERS, Family, fit
 from jgpso.models.gp.kernel import Euclidean, Theta, first_theta, paper_kernel, scaled, theta_limits
 from jgpso.models.gp.likelihood import CONSTANT, Process, no_evidence
-from jgpso.models.targets import training_data, unscaled
+from jgpso.models.targets import marked, training_data, unscaled
 from jgpso.problems.archive import empty
 from jgpso.support import fields
 from jgpso.support.padding import Data
@@ -66,6 +66,7 @@ class GP(Surrogate):
     amplitude: float = fields.number(None, 1e-12)
     log_prior: Any = fields.function(None)
     log_noise_prior: Any = fields.function(None)
+    is_local: bool = fields.internal(default=False, static=True)  # whether its first row is the centre of its draws
     labels: int = fields.internal(default=0, static=True)  # how many of the last features are labels
 
     @property
@@ -117,7 +118,8 @@ class GP(Surrogate):
         return model._replace(posterior=model.posterior.condition_on_pending(points, count))
 
     def sampler(self, model: Model, key: PRNGKeyArray) -> Callable[[Point], Array]:
-        sample = precise(model.posterior.sampler)(key, self.labels)
+        centre = 0 if self.is_local else jnp.argmin(marked(model.posterior.data)[:, 0])
+        sample = precise(model.posterior.sampler)(key, centre, self.labels)
         return precise(
             lambda point: model.scale.value(sample(jnp.asarray(point, float)).reshape(model.amplitude.shape))
         )

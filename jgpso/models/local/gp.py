@@ -113,7 +113,7 @@ class LocalGP(LocalModel):
         process = prior.process(theta, found.features, found.noise_scale)
         gp = ExactGP(process, Data(found.features, *data[1:]), found.evidence, found.whitener)
         model = surrogate.Model(theta, found.evidence.amplitude, None, None, gp, unscaled(), None)  # type: ignore[arg-type]
-        the_gp, warp = surrogate.GP(labels=kind.domain.choices), candidates.warp_of(found.warps)
+        the_gp, warp = surrogate.GP(is_local=True, labels=kind.domain.choices), candidates.warp_of(found.warps)
         posterior = Posterior(the_gp, model, data, key, kind, warp, region)
         state = with_fit(state, view, Tracker(onward, optimiser_state, last.failed_fits + jnp.isinf(loss)))
         return (

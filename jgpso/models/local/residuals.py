@@ -223,7 +223,7 @@ class ResidualPosterior(Posterior):
         outputs, found = self.kind.outputs, self.model.evidence
         centred = found._replace(weights=0 * found.weights[:, :outputs], amplitude=jnp.ones(outputs))
         gp = self.model._replace(data=self.model.data._replace(values=centred.weights), evidence=centred)
-        draw = gp.sampler(self.key, self.kind.domain.choices)
+        draw = gp.sampler(self.key, 0, self.kind.domain.choices)
 
         def sample(x: Point) -> Targets:
             (means, deviations), z = self.outputs(x), self._features(x)

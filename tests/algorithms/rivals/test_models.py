@@ -180,6 +180,7 @@ def test_bos_jitter_lapses_once_no_candidate_could_gain_that_much(fitted):
     assert aim(gp, best + np.array([1, 0]), np.array([0.1, 0.004])) == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_bo_does_not_stall_on_the_sphere():
     problem = jgpso.problems.cec2013(1)
     runs = jgpso.run("BO", problem, jax.random.key(0), budget=305, repeats=3)
