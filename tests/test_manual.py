@@ -81,14 +81,14 @@ def test_the_pure_interface_gives_what_its_comments_say(names):
     assert state.evaluations == 20
     assert [field.shape for field in (runs.best_x, runs.best_value, runs.curve)] == [(5, 2), (5,), (5, 100)]
     np.testing.assert_allclose(traced.records["best"][:, -1], np.square(traced.xs).sum(axis=2).min(axis=1), rtol=1e-5)
-    assert names["belief"].mean(state.best_x) == pytest.approx(state.best_value, abs=0.02)
+    assert names["belief"].mean(state.best_x) == pytest.approx(float(state.best_value), abs=0.02)
     assert [panel.get_title() for panel in names["figure"].axes[:3]] == ["mean", "variance", "acquisition"]
     np.testing.assert_allclose(np.median(names["designs"].best_x, axis=0), [0.5, 0.5, 1], atol=0.05)
     first, second = np.asarray(names["first_front"]).T
     assert 0 <= np.median(second - (1 - np.sqrt(first))) < 0.1
     assert names["decay"]([2, 1]) == pytest.approx(0, abs=1e-10)
     difference = (names["final_value"](0.4201) - names["final_value"](0.4199)) / 2e-4
-    assert names["slope"] == pytest.approx(difference, rel=0.05)
+    assert names["slope"] == pytest.approx(float(difference), rel=0.05)
 
 
 @page("docs/algorithms.md")
