@@ -112,7 +112,7 @@ def job(problem, plan, folder):
         json.loads((folder / "out/best.json").read_bytes()),
     )
     assert repr(written["params"]) == repr(loaded.result.params)
-    np.testing.assert_allclose(written["fun"], loaded.result.fun, rtol=1e-12)
+    np.testing.assert_allclose(written["fun"], loaded.result.fun, rtol=0, atol=problem.slack)
     assert (folder / "out/report.html").exists()
     return loaded
 
