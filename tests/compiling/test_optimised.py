@@ -18,7 +18,7 @@ def bowl(x):
 def optimised():
     usual = jax.config.read("jax_disable_most_optimizations")
     jax.config.update("jax_disable_most_optimizations", False)
-    assert options.wanted(brief=False)["xla_backend_optimization_level"] == 1
+    assert options.wanted(1)["xla_backend_optimization_level"] == 1
     yield
     jax.config.update("jax_disable_most_optimizations", usual)
 

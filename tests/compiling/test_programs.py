@@ -10,13 +10,14 @@ from pathlib import Path
 from unittest import mock
 
 import jax
+import jax.extend
 import jax.numpy as jnp
 import numpy as np
 import pytest
 
 import jgpso
 from jgpso.algorithms import protocol, table
-from jgpso.support.compiling import background, garbage, options, program, store
+from jgpso.support.compiling import background, garbage, options, program, store, variant
 from jgpso.support.compiling.background import start as start_in_background
 from jgpso.support.compiling.program import Program
 from jgpso.swarm import moves
@@ -27,18 +28,6 @@ SWARM = jgpso.algorithm("SPSO", particles=3)
 def forget():
     """As `jax.clear_caches`, but NumPy's functions need not be traced and compiled again."""
     program._context.clear_cache()
-
-
-@pytest.fixture
-def entries(tmp_path, monkeypatch):
-    """Lists an empty cache of this test's own, which is in use as it is for someone without JAX's."""
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
-    monkeypatch.delenv("JGPSO_CACHE_MB", raising=False)
-    jax.jit(lambda: 0)()  # JAX decides on its cache at its first compilation, and other tests want it
-    usual = jax.config.jax_compilation_cache_dir
-    jax.config.update("jax_compilation_cache_dir", None)
-    yield lambda: sorted(tmp_path.glob("jgpso/programs/*"))
-    jax.config.update("jax_compilation_cache_dir", usual)
 
 
 @pytest.fixture
@@ -79,6 +68,8 @@ def test_sizes_settings_precision_and_options_each_have_an_entry(design, entries
         mock.patch.object(jax, "__version__", "99"),
         mock.patch.dict(os.environ, XLA_FLAGS="--xla_cpu_enable_fast_math=true"),
         mock.patch("platform.machine", lambda: "abacus"),
+        mock.patch("optax.__version__", "99"),
+        jax.numpy_rank_promotion("warn"),
     ],
 )
 def test_an_entry_is_for_one_compiler_and_machine(change, design):
@@ -88,11 +79,51 @@ def test_an_entry_is_for_one_compiler_and_machine(change, design):
     assert not design()[1]
 
 
-def test_a_module_in_a_result_comes_back_whole(entries):
-    for _ in range(2):
-        forget()
-        assert Program(table.resolve)(SWARM) == SWARM
+def traces():
+    """Counts how often a program's function is traced."""
+    return mock.patch.object(variant.garbage, "collected_rarely", wraps=garbage.collected_rarely)
+
+
+def test_a_built_in_call_is_loaded_without_tracing_and_its_modules_come_back_whole(entries):
+    with traces() as traced:
+        for _ in range(2):
+            forget()
+            assert Program(table.resolve)(SWARM) == SWARM
+    assert traced.call_count == 1
     assert len(entries()) == 1
+
+
+def test_a_call_with_a_users_part_is_traced_again_and_loaded_by_its_text(design):
+    class Own(type(SWARM)):
+        pass
+
+    with traces() as traced:
+        assert design(Own(particles=3))[1]
+        assert not design(Own(particles=3))[1]
+    assert traced.call_count == 2
+
+
+def test_a_result_that_cannot_be_stored_is_found_by_tracing(design, monkeypatch):
+    monkeypatch.setattr(store, "can_hold", lambda notes: False)
+    with traces() as traced:
+        assert design()[1]
+        assert not design()[1]
+    assert traced.call_count == 2
+
+
+def test_a_users_random_generator_is_users_code(entries):
+    def constant(bits):
+        impl = jax.extend.random.define_prng_impl(
+            key_shape=(1,),
+            seed=lambda seed: jnp.zeros(1, "uint32"),
+            split=lambda key, shape: jnp.zeros((*shape, 1), "uint32"),
+            random_bits=lambda key, width, shape: jnp.full(shape, bits, f"uint{width}"),
+            fold_in=lambda key, data: key,
+        )
+        return jax.random.key(0, impl=impl)
+
+    for key in map(constant, (1, 2**31)):
+        np.testing.assert_array_equal(Program(protocol.design)(SWARM, key, 2), protocol.design(SWARM, key, 2))
 
 
 def made(source):
@@ -207,19 +238,23 @@ def test_without_a_home_directory_there_is_no_cache(design, monkeypatch):
     assert design()[1] and design()[1]
 
 
-def test_a_jax_that_hides_a_programs_constants_has_no_cache_and_one_warning(design, entries, monkeypatch):
-    compiled = store.compiled
-
-    def in_another_jax(lowered, *details):
-        return compiled(types.SimpleNamespace(compile=lowered.compile, _lowering=object()), *details)
-
-    monkeypatch.setattr(store, "compiled", in_another_jax)
+def test_a_jax_without_its_private_context_has_no_cache_and_one_warning(design, entries, monkeypatch):
+    design()
+    monkeypatch.setattr(store, "sys", types.SimpleNamespace(modules={"jax._src.config": object()}))
     store._say_it_is_off.cache_clear()
     with pytest.warns(RuntimeWarning, match="cannot store the programs") as said:
-        found = [design()[0] for _ in range(2)]
+        found, compiled = zip(design(), design(), design(dim=3), strict=True)
     assert len(said) == 1
-    assert not entries()
-    np.testing.assert_array_equal(found, [protocol.design(SWARM, jax.random.key(0), 2)] * 2)
+    assert all(compiled)
+    assert len(entries()) == 1
+    np.testing.assert_array_equal(found[:2], [protocol.design(SWARM, jax.random.key(0), 2)] * 2)
+
+
+@pytest.mark.parametrize("private", [{"const_args": []}, {"_device_list": None}])
+def test_a_jax_that_hides_a_programs_constants_or_devices_has_no_cache(private, entries):
+    store._say_it_is_off.cache_clear()
+    with pytest.warns(RuntimeWarning, match="cannot store the programs"):
+        assert store.entry_for_text(types.SimpleNamespace(_lowering=types.SimpleNamespace(**private)), "", ()) is None
 
 
 def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_path):
@@ -237,9 +272,9 @@ def test_the_collector_is_left_as_it_was_whichever_trace_ends_first():
     assert gc.get_threshold() == usual
 
 
-def test_an_option_that_xla_has_dropped_is_left_out():
-    level = {"xla_backend_optimization_level": 0}
-    assert options.known({"xla_no_such_option": 1} | level) == level
+def test_an_option_that_xla_has_dropped_is_left_out(monkeypatch):
+    monkeypatch.setattr(options, "_ALWAYS", {"xla_no_such_option": 1})
+    assert options.known(0) == {"xla_backend_optimization_level": 0}
 
 
 @pytest.mark.slow
@@ -301,12 +336,13 @@ import jax, jgpso
 seen, settings = [], dict(jax.config.values)
 jax.monitoring.register_event_duration_secs_listener(lambda event, _, fun_name="", **__: seen.append(event + fun_name))
 result = jgpso.minimize(lambda x: x @ x, [(-1, 1)] * 2, 12, algorithm=jgpso.algorithm("A3", particles=4, memory=8))
+assert ("trace_duration_ask" in str(seen)) == ("compile_durationjit(_ask" in str(seen))
 print("compile_durationjit(_ask" in str(seen), settings.items() <= jax.config.values.items(), result.xs.tobytes().hex())
 """
 
 
 @pytest.mark.slow
-def test_a_new_process_starts_from_the_cache_in_silence(entries):
+def test_a_new_process_starts_from_the_cache_in_silence_and_without_tracing(entries):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("TF_", "JAX_COMP"))}
 
     def process():

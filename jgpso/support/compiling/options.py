@@ -12,22 +12,22 @@ _ALWAYS = {
 }
 
 
-def wanted(brief: bool) -> dict[str, Any]:
-    """Level 1 runs as fast as the default and compiles sooner. Level 0 is for a program that is used only briefly."""
-    return _ALWAYS | {_LEVEL: 0 if brief or jax.config.read("jax_disable_most_optimizations") else 1}
+def wanted(level: int | None) -> dict[str, Any]:
+    """The options for a level of optimisation, or none at all for None."""
+    if level is None:
+        return {}
+    return _ALWAYS | {_LEVEL: 0 if jax.config.read("jax_disable_most_optimizations") else level}
 
 
-def known(options: dict[str, Any]) -> dict[str, Any]:
-    """XLA's options come and go between releases."""
-    if _are_known(*options.items()):
-        return options
-    return dict(option for option in options.items() if _are_known(option))
+def known(level: int | None) -> dict[str, Any]:
+    """Those of them that XLA takes. Its options come and go between releases."""
+    return dict(filter(_is_known, wanted(level).items()))
 
 
 @functools.cache
-def _are_known(*options: tuple[str, Any]) -> bool:
+def _is_known(option: tuple[str, Any]) -> bool:
     try:
-        jax.jit(lambda: None).lower().compile(dict(options))
+        jax.jit(lambda: None).lower().compile(dict([option]))
     except jax.errors.JaxRuntimeError:
         return False
     return True

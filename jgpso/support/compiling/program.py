@@ -14,7 +14,6 @@ import jax
 import jax.numpy as jnp
 from jax.stages import Compiled
 
-from jgpso.support.compiling import options
 from jgpso.support.compiling.variant import Call, Variant, split, type_of
 
 MOST_SHAPES = 32  # of each function
@@ -41,7 +40,7 @@ class Program:
     def compile(self, *arguments: Any) -> Compiled:
         """Make ready for such a call, without running it."""
         arrays, variant, compiled = self._ready(arguments)
-        return compiled or variant.compiled_through_jit(arrays)
+        return compiled or variant.with_options.lower(*arrays).compile()
 
     def prepare(self, *arguments: Any) -> Any:
         """The same from shapes, on a CPU. It gives the result's shapes, or None where it cannot."""
@@ -50,69 +49,59 @@ class Program:
 
     def _ready(self, arguments: tuple[Any, ...]) -> tuple[list[Any], Variant, Compiled | None]:
         arrays, static = split(arguments)
-        probe, shelf = _context()
-        on_cpu = _on_cpu(probe)
-        chosen = tuple(options.wanted(self.brief).items()) if on_cpu and self.tuned else ()
-        call = Call(self.function, static, tuple(type_of(jax.typeof(array)) for array in arrays), chosen)
-        if is_new := (variant := shelf.variants.get(call)) is None:
-            variant = shelf.variants.setdefault(call, Variant(call))
+        probe, cache = _context()
+        # Inside another `jit` the device is not known yet, and JAX takes no options.
+        on_cpu = not isinstance(probe, jax.core.Tracer) and all(device.platform == "cpu" for device in probe.devices())
+        level = int(not self.brief) if on_cpu and self.tuned else None
+        abstract = [array.aval if hasattr(array, "aval") else jax.typeof(array) for array in arrays]  # `typeof` is slow
+        call = Call(self.function, static, tuple(map(type_of, abstract)), level)
+        if is_new := (variant := cache.variants.get(call)) is None:
+            variant = cache.variants.setdefault(call, Variant(call))
         variant.last_used = next(_clock)
         if is_new:
-            _make_room(shelf)
-        ahead_of_time = on_cpu and not any(map(_is_bound, [probe, *arrays])) and not _jit_is_off()
+            _make_room(cache)
+        ahead_of_time = on_cpu and not _any_is_bound([probe, *arrays]) and not jax.config.jax_disable_jit  # type: ignore[attr-defined]
         return arrays, variant, variant.compiled() if ahead_of_time else None
 
 
 @jax.tree_util.register_static
 @dataclasses.dataclass(frozen=True, eq=False)
-class _Shelf:
+class ProgramCache:
     """The programs for one combination of JAX's settings."""
 
     variants: dict[Call, Variant]
 
 
-_shelves = weakref.WeakSet[_Shelf]()
+_caches = weakref.WeakSet[ProgramCache]()
 _clock = itertools.count(1)
 _tidying = threading.Lock()
 
 
 @jax.jit
-def _context() -> tuple[jax.Array, _Shelf]:
+def _context() -> tuple[jax.Array, ProgramCache]:
     """An array that shows where JAX would run a call now, and the programs for JAX's present settings.
 
     `jit` traces this once for each combination of its settings, and `jax.clear_caches` drops what it holds.
     """
-    return jnp.zeros((), bool), _Shelf({})
+    return jnp.zeros((), bool), ProgramCache({})
 
 
-def _make_room(in_use: _Shelf) -> None:
+def _make_room(in_use: ProgramCache) -> None:
     """Drop the least recently used programs beyond either limit."""
     with _tidying:
-        _shelves.add(in_use)
-        held = [(variant, call, shelf) for shelf in _shelves for call, variant in shelf.variants.copy().items()]
+        _caches.add(in_use)
+        held = [(variant, call, cache) for cache in _caches for call, variant in cache.variants.copy().items()]
         shapes, lines = collections.Counter[Any](), 0
-        for variant, call, shelf in sorted(held, key=lambda entry: -entry[0].last_used):
+        for variant, call, cache in sorted(held, key=lambda entry: -entry[0].last_used):
             shapes[call.function] += 1
             if shapes[call.function] > MOST_SHAPES or (lines := lines + variant.lines) > MOST_LINES:
-                del shelf.variants[call]
-                _let_jax_forget()
+                del cache.variants[call]
+                # Under `keep_unused`, a weak cache of JAX 0.12 holds its own keys, and so every program's code.
+                with contextlib.suppress(AttributeError, KeyError):
+                    sys.modules["jax._src.interpreters.pxla"]._dce_jaxpr.cache_clear()
 
 
-def _let_jax_forget() -> None:
-    """Under `keep_unused`, a weak cache of JAX 0.12 holds its own keys, and through them every program's code."""
-    with contextlib.suppress(AttributeError, KeyError):
-        sys.modules["jax._src.interpreters.pxla"]._dce_jaxpr.cache_clear()
-
-
-def _on_cpu(probe: Any) -> bool:
-    """Inside another `jit` that is not known yet, and JAX takes no options."""
-    return not isinstance(probe, jax.core.Tracer) and all(device.platform == "cpu" for device in probe.devices())
-
-
-def _is_bound(array: Any) -> bool:
+def _any_is_bound(arrays: list[Any]) -> bool:
     """To a transformation, or to a device of the user's choice."""
-    return isinstance(array, jax.core.Tracer) or (isinstance(array, jax.Array) and array.committed)
-
-
-def _jit_is_off() -> bool:
-    return jax.config.jax_disable_jit  # type: ignore[attr-defined]
+    is_traced = any(issubclass(cls, jax.core.Tracer) for cls in set(map(type, arrays)))
+    return is_traced or any(getattr(array, "committed", False) for array in arrays)

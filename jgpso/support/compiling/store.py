@@ -1,4 +1,4 @@
-"""Compiled programs on disk, each under a digest of its lowered text. Whatever goes wrong here costs a compilation.
+"""Compiled programs on disk. Whatever goes wrong here costs a compilation.
 
 JAX's own cache can only be turned on for the whole process. If the user has done that, it serves in place of this one.
 """
@@ -6,13 +6,14 @@ JAX's own cache can only be turned on for the whole process. If the user has don
 import contextlib
 import functools
 import hashlib
+import io
 import os
 import pickle
 import platform
 import re
+import sys
 import tempfile
 import threading
-import uuid
 import warnings
 import zlib
 from collections.abc import Iterator
@@ -23,36 +24,90 @@ import jax
 import jaxlib
 import numpy as np
 from jax.experimental import serialize_executable
-from jax.stages import Compiled, Lowered
+from jax.stages import Compiled
 
-from jgpso.support.compiling import folder
-from jgpso.support.compiling.options import known
+from jgpso.support.compiling import fingerprint, folder
 
 _SEAL_BYTES = 32
 _LOG_LEVELS = {"DEBUG": 0, "INFO": 0, "WARNING": 1, "ERROR": 2, "CRITICAL": 3}
 # The text holds only a number for a Python function that the program calls, so it does not say what that does.
-_CALLS_PYTHON = re.compile(r"custom_call @\"?\w*(?:callback|CustomSPMDPartitioning)")
+CALLS_PYTHON = re.compile(r"custom_call @\"?\w*(?:callback|CustomSPMDPartitioning)")
 _loading = threading.Lock()
 
 
-def fresh(name: str) -> str:
-    """A name to lower a program under. JAX's cache must not know it: what comes from there serialises without code."""
-    return name if _jax_has_a_cache() else f"{name}_{uuid.uuid4().hex}"
+def jax_has_a_cache() -> bool:
+    settings = jax.config.values
+    return bool(settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"])
 
 
-def compiled(lowered: Lowered, text: str, signature: Any, options: dict[str, Any]) -> Compiled:
-    """`signature` has what the text leaves out of the program's types, such as which integers are random keys."""
-    if _jax_has_a_cache() or _CALLS_PYTHON.search(text) or (place := folder.find()) is None:
-        return lowered.compile(known(options))
-    if not hasattr(getattr(lowered, "_lowering", None), "const_args"):  # a digest would miss the program's data
+def entry_for_call(call: Any) -> Path | None:
+    """Where the program of a call belongs, if every part of it is built in."""
+    return _entry(lambda: fingerprint.of(call))
+
+
+def entry_for_text(lowered: Any, text: str, signature: Any) -> Path | None:
+    """The same for any program. `signature` has what its text leaves out, such as which integers are random keys."""
+
+    def identity() -> Any:
+        arrays = lowered._lowering.const_args  # newer JAX leaves large constants out of the text
+        plain = (jax.random.key_data(a) if jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key) else a for a in arrays)
+        constants = [hashlib.sha256(np.asarray(array).tobytes()).digest() for array in plain]
+        devices = [device.id for device in lowered._lowering._device_list or ()]
+        return re.sub(r"module @\S+", "module", text, count=1), signature, constants, devices
+
+    return _entry(identity)
+
+
+def load(entry: Path | None) -> tuple[Compiled, Any] | None:
+    """The program, and the notes that were saved with it."""
+    if entry is None:
+        return None
+    try:
+        content = entry.read_bytes()
+        if content[:_SEAL_BYTES] != _seal(entry, content[_SEAL_BYTES:]):
+            return None
+        serialised, device_ids, notes = pickle.loads(zlib.decompress(content[_SEAL_BYTES:]))
+        by_id = {device.id: device for device in jax.local_devices(backend="cpu")}
+        _link_lapack()
+        with _loading, _without_false_alarms():
+            program = serialize_executable.deserialize_and_load(*serialised, "cpu", [by_id[n] for n in device_ids])
+    except Exception:
+        return None
+    with contextlib.suppress(OSError):
+        entry.touch()  # the least recently used go first
+    return program, notes
+
+
+def save(entry: Path, program: Compiled, notes: Any) -> None:
+    """Before its first call, after which XLA can no longer serialise a sort."""
+    with contextlib.suppress(Exception):
+        device_ids = [device.id for device in program.runtime_executable().local_devices()]  # type: ignore[union-attr]
+        packed = zlib.compress(_pickled((serialize_executable.serialize(program), device_ids, notes)), 1)
+        with tempfile.NamedTemporaryFile(dir=entry.parent, delete=False) as draft:
+            draft.write(_seal(entry, packed) + packed)
+        Path(draft.name).replace(entry)
+    folder.trim(entry.parent)
+
+
+def can_hold(notes: Any) -> bool:
+    with contextlib.suppress(Exception):
+        return bool(pickle.loads(_pickled(notes)) == notes)
+    return False
+
+
+def _entry(identity: Any) -> Path | None:
+    if jax_has_a_cache() or (place := folder.find()) is None:
+        return None
+    try:
+        context = sys.modules["jax._src.config"].trace_context()  # it has what is no setting, such as the current mesh
+        if (program := identity()) is None:
+            return None
+    except (AttributeError, KeyError):  # JAX has renamed something private
         _say_it_is_off()
-        return lowered.compile(known(options))
-    devices = [device.id for device in getattr(lowered._lowering, "_device_list", None) or ()]
-    entry = place / _digest(text, (signature, devices, options, _constants(lowered)))
-    if (program := _load(entry, lowered)) is None:
-        _save(entry, program := lowered.compile(known(options)))
-        folder.trim(place)
-    return program
+        return None
+    settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0] and "_log" not in item[0])
+    compiler = jax.__version__, jaxlib.__version__, jax.default_backend(), os.environ.get("XLA_FLAGS"), _machine()
+    return place / hashlib.sha256(repr((program, context, settings, compiler)).encode()).hexdigest()
 
 
 @functools.cache
@@ -61,66 +116,30 @@ def _say_it_is_off() -> None:
     warnings.warn(f"{message}. Upgrade jgpso, or set JGPSO_CACHE_MB=0 to hide this", RuntimeWarning, stacklevel=1)
 
 
-def _constants(lowered: Lowered) -> list[str]:
-    """Digests of the large arrays that a function closes over. Newer JAX leaves them out of the text."""
-    arrays: list[Any] = lowered._lowering.const_args
-    plain = (jax.random.key_data(a) if jax.dtypes.issubdtype(a.dtype, jax.dtypes.prng_key) else a for a in arrays)
-    return [hashlib.sha256(np.asarray(array).tobytes()).hexdigest() for array in plain]
-
-
-def _jax_has_a_cache() -> bool:
-    settings = jax.config.values
-    return bool(settings["jax_enable_compilation_cache"] and settings["jax_compilation_cache_dir"])
-
-
-def _digest(text: str, details: Any) -> str:
-    unnamed = re.sub(r"module @\S+", "module", text, count=1)
-    settings = sorted(item for item in jax.config.values.items() if "cache" not in item[0] and "_log" not in item[0])
-    compiler = jax.__version__, jaxlib.__version__, settings, os.environ.get("XLA_FLAGS"), _machine()
-    return hashlib.sha256(repr((details, compiler)).encode() + unnamed.encode()).hexdigest()
-
-
 def _machine() -> Any:
     """XLA compiles for this processor's instructions, and splits loops by its cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return platform.system(), platform.machine(), _processor(), cores
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().partition("\n\n")[0].splitlines() if os.access(info, os.R_OK) else []
+    processor = [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))] or platform.node()
+    return platform.system(), platform.machine(), processor, cores
 
 
 @functools.cache
-def _processor() -> Any:
-    try:
-        lines = Path("/proc/cpuinfo").read_text().partition("\n\n")[0].splitlines()
-    except OSError:
-        lines = []
-    return [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))] or platform.node()
+def _link_lapack() -> None:
+    """jaxlib looks up LAPACK's routines when it first lowers one. A loaded program would call null pointers."""
+    jax.jit(jax.lax.linalg.cholesky_p.bind).lower(np.eye(2, dtype="float32"))
 
 
-def _load(entry: Path, lowered: Lowered) -> Compiled | None:
-    try:
-        content = entry.read_bytes()
-        seal, packed = content[:_SEAL_BYTES], content[_SEAL_BYTES:]
-        if seal != _seal(entry, packed):
-            return None
-        code, device_ids = pickle.loads(zlib.decompress(packed))
-        by_id = {device.id: device for device in jax.local_devices(backend="cpu")}
-        devices = [by_id[number] for number in device_ids]
-        with _loading, _without_false_alarms():
-            program = serialize_executable.deserialize_and_load(code, lowered.in_tree, lowered.out_tree, "cpu", devices)
-    except Exception:
-        return None
-    with contextlib.suppress(OSError):
-        entry.touch()  # the least recently used go first
-    return program
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value: Any) -> Any:
+        """equinox's tree definitions hold a marker that must come back as the same object."""
+        return "MISSING" if type(value).__name__ == "_Missing" else NotImplemented
 
 
-def _save(entry: Path, program: Compiled) -> None:
-    """Before its first call, after which XLA can no longer serialise a sort."""
-    with contextlib.suppress(Exception):
-        device_ids = [device.id for device in program.runtime_executable().local_devices()]  # type: ignore[union-attr]
-        packed = zlib.compress(pickle.dumps((serialize_executable.serialize(program)[0], device_ids)), 1)
-        with tempfile.NamedTemporaryFile(dir=entry.parent, delete=False) as draft:
-            draft.write(_seal(entry, packed) + packed)
-        Path(draft.name).replace(entry)
+def _pickled(value: Any) -> bytes:
+    _Pickler(file := io.BytesIO()).dump(value)
+    return file.getvalue()
 
 
 def _seal(entry: Path, packed: bytes) -> bytes:

@@ -1,16 +1,20 @@
 """One function at one shape: traced once, and compiled when it is first needed."""
 
 import functools
+import operator
 import threading
+import uuid
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
-from jax.stages import Compiled, Traced
+import numpy as np
+from jax.stages import Compiled
 
-from jgpso.support.compiling import garbage, store
-from jgpso.support.compiling.options import known
+from jgpso.support.compiling import garbage, options, store
+
+_KEY_TYPES = "key<fry>", "key<rbg>", "key<urbg>"  # any other generator is the user's code
+type_of = operator.attrgetter("shape", "dtype", "weak_type")
 
 
 class Static(NamedTuple):
@@ -31,15 +35,14 @@ class Call(NamedTuple):
     function: Callable[..., Any]
     static: Static
     types: tuple[Any, ...]
-    options: tuple[tuple[str, Any], ...]
+    level: int | None
 
 
 class Variant:
     """JAX's caches hold a trace and its code only while the traced function lives, and that lives here."""
 
     def __init__(self, call: Call) -> None:
-        self.lines = 0  # of StableHLO, once it is compiled
-        self.last_used = 0
+        self.lines = self.last_used = 0  # the lines are of StableHLO, once it is compiled
         self._call, self._lock = call, threading.Lock()  # whoever comes first compiles, and other threads wait
         self._compiled: Compiled | None = None
         self._results = results = list[Static]()
@@ -49,10 +52,10 @@ class Variant:
             results[:] = [static]
             return found
 
-        self._flat = flat
-        flat.__name__ = store.fresh(call.function.__name__)
+        # JAX's cache must not know the name of what we store: what comes from there serialises without its code.
+        flat.__name__ = call.function.__name__ + ("" if store.jax_has_a_cache() else f"_{uuid.uuid4().hex}")
         # With unused arguments dropped, programs that read different ones could have the same text.
-        self._jitted = jax.jit(flat, keep_unused=True)
+        self._flat, self._jitted = flat, jax.jit(flat, keep_unused=True)
 
     def result(self, arrays: Iterable[Any]) -> Any:
         return self._results[0].joined(arrays)
@@ -60,50 +63,57 @@ class Variant:
     def compiled(self) -> Compiled | None:
         """None if the function closes over a tracer, as an f does under `jax.grad` of a run."""
         with self._lock:
-            self._compiled = self._compiled or self._compile()
+            self._compiled = self._compiled or self._load_or_compile()
             return self._compiled
 
     def through_jit(self, arrays: list[Any]) -> list[Any]:
         """For tracers, and arrays on a device of the user's choice."""
         try:
-            return self._with_options(*arrays)
+            return self.with_options(*arrays)
         except ValueError as error:
             if "compiler_options" not in str(error):  # `vmap` takes them, but `grad` stages the call as `jit` does
                 raise
         return self._jitted(*arrays)
 
-    def compiled_through_jit(self, arrays: list[Any]) -> Compiled:
-        return self._with_options.lower(*arrays).compile()
+    @functools.cached_property
+    def with_options(self) -> Any:
+        return jax.jit(self._flat, compiler_options=options.known(self._call.level))
 
-    def _compile(self) -> Compiled | None:
-        types = self._call.types
+    def _load_or_compile(self) -> Compiled | None:
+        function, static, types, level = self._call
+        signature = repr(types), options.wanted(level)
+        has_usual_keys = all(isinstance(dtype, np.dtype) or str(dtype) in _KEY_TYPES for _, dtype, _ in types)
+        entry = store.entry_for_call((function, static, signature)) if has_usual_keys else None
+        if stored := store.load(entry):
+            program, (self._results[:], self.lines) = stored
+            return program
         with garbage.collected_rarely():
             traced = self._jitted.trace(*(jax.ShapeDtypeStruct(s, dtype, weak_type=weak) for s, dtype, weak in types))
-            if not _is_closed(traced, len(types)):
+            jaxpr = traced.jaxpr
+            if len(jaxpr.in_avals) != len(types) or any(isinstance(c, jax.core.Tracer) for c in jaxpr.consts):
                 return None
-            lowered = traced.lower()
-        text, signature = lowered.as_text(), (types, [type_of(result) for result in traced.jaxpr.out_avals])
+            text = (lowered := traced.lower()).as_text()
         self.lines = text.count("\n")
-        return store.compiled(lowered, text, signature, dict(self._call.options))
-
-    @functools.cached_property
-    def _with_options(self) -> Any:
-        if not self._call.options:
-            return self._jitted
-        return jax.jit(self._flat, compiler_options=known(dict(self._call.options)))
+        notes: Any = self._results, self.lines
+        if store.CALLS_PYTHON.search(text):
+            entry = None
+        elif entry is None or not store.can_hold(notes):
+            entry, notes = store.entry_for_text(lowered, text, (signature, list(map(type_of, jaxpr.out_avals)))), None
+            if stored := store.load(entry):
+                return stored[0]
+        program = lowered.compile(options.known(level))
+        if entry is not None:
+            store.save(entry, program, notes)
+        return program
 
 
 def split(tree: Any) -> tuple[list[Any], Static]:
     leaves, structure = jax.tree.flatten(tree)
-    others = tuple(None if eqx.is_array(leaf) or isinstance(leaf, jax.ShapeDtypeStruct) else leaf for leaf in leaves)
+    others = tuple([None if _is_array(type(leaf)) else leaf for leaf in leaves])
     arrays = [leaf for leaf, other in zip(leaves, others, strict=True) if other is None]
     return arrays, Static(structure, others, tuple(map(type, others)))
 
 
-def type_of(abstract: Any) -> tuple[Any, ...]:
-    return abstract.shape, abstract.dtype, abstract.weak_type
-
-
-def _is_closed(traced: Traced, arguments: int) -> bool:
-    jaxpr = traced.jaxpr
-    return len(jaxpr.in_avals) == arguments and not any(isinstance(value, jax.core.Tracer) for value in jaxpr.consts)
+@functools.lru_cache  # `isinstance` takes ten times as long, and a state has a hundred leaves
+def _is_array(cls: type) -> bool:
+    return issubclass(cls, (jax.Array, jax.core.Tracer, jax.ShapeDtypeStruct, np.ndarray, np.generic))
