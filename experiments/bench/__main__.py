@@ -1,6 +1,6 @@
 """`python -m experiments.bench [GROUP...]`: measure these groups, or all, and write docs/results/speed.md.
 
-`release` stands for the groups that compare with the last release. Their comparisons are printed, and not written.
+`release` stands for the main groups that compare with the last release. Comparisons are printed, and not written.
 Each group runs in a process of its own, on the cores that it names. On a GPU the same rows come out.
 """
 
@@ -18,11 +18,13 @@ from experiments.publish import write
 # For each group: its module, and the cores that it may use.
 GROUPS = {
     "start": ("release", 1),
+    "twelve_calls": ("release", 1),
+    "suggest": ("release", 1),
     "demonstration": ("release", 1),
     "command_line": ("release", 1),
-    "program_size": ("release", 1),
     "paper_runs": ("release", 1),
     "adaptive_runs": ("release", 1),
+    "under_vmap": ("release", 1),
     "overhead": ("release", 1),
     "kinds": ("kinds", 1),
     "long_fronts": ("kinds", 1),
@@ -43,12 +45,13 @@ GROUPS = {
     "tracing": ("traces", 1),
     "profile": ("profile", 1),
 }
+RELEASE = "start", "twelve_calls", "suggest", "paper_runs", "adaptive_runs", "under_vmap", "overhead"
 STORE = Path("results/bench")
 
 
 def is_wanted(group: str) -> bool:
     wanted = sys.argv[1:] or GROUPS
-    return group in wanted or ("release" in wanted and GROUPS[group][0] == "release")
+    return group in wanted or ("release" in wanted and group in RELEASE)
 
 
 def measure(group: str, cache: str) -> None:

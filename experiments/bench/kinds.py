@@ -14,7 +14,7 @@ import jgpso
 from experiments.bench.interfaces import BOX, rastrigin
 from experiments.bench.timing import Row, in_new_process, in_turns, ratio, spread
 
-BUDGET = 200  # the default. It is the dearer case, since so short a run is compiled without optimisation
+BUDGET = 200  # the default
 _rng = np.random.default_rng(0)
 _NORMALS = _rng.normal(size=(20, len(BOX)))
 

@@ -1,13 +1,14 @@
 """The present code against the last release, which `git archive` takes from the history. Each has its own processes."""
 
 import contextlib
+import functools
 import io
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,9 @@ import numpy as np
 
 from experiments.bench.timing import Row, processor_time, ratio, spread
 
-RELEASE, COMMIT = "release 0.3", "b953db9"
+RELEASE, COMMIT = "release 0.4", "11281c2"
 ROOT = Path(__file__).parents[2]
+Command = Callable[[str], list[str]]  # Python's arguments, given a folder for any files that they name
 
 # A script makes `work`. Then each line of input has it run once, and is answered with the processor time that it took.
 SERVE = """
@@ -37,13 +39,22 @@ import jgpso, numpy as np
 work = lambda: jgpso.minimize(lambda x: np.sum(x**2 - 10 * np.cos(2 * np.pi * (x - 1))), [(-5, 5)] * 10, {budget})
 work()
 """
-FIRST_CALL = "import jgpso; jgpso.minimize(lambda x: float((x - 1) @ (x - 1)), [(-5, 5)] * 10, 150)"
-LINES = """
-import jax, jax.numpy as jnp, jgpso.loop
-algorithm, key = jgpso.loop.prepared("adaptive", jgpso.problems.cec2013(1), 1000)[0], jax.random.key(0)
-points = jax.eval_shape(lambda: algorithm.design(key, 10))
-search = jax.eval_shape(lambda points: algorithm.start(key, points, jnp.zeros(len(points))), points)
-print(len(jax.jit(lambda a, s, k: a.ask(s, k)).lower(algorithm, search, key).as_text().splitlines()))
+ONE_CALL = "import jgpso; jgpso.minimize(lambda x: float((x - 1) @ (x - 1)), [(-5, 5)] * 10, {budget})"
+# A third of the calls have only reals, a third an integer too, and a third an integer and a choice.
+TWELVE_CALLS = """
+from jgpso import Choice, Integer, minimize
+def call(n):
+    others = [Integer(0, 5 + 3 * n), Choice(list(range(3 + n // 3)))][: n % 3]
+    bounds = [(-5, 5)] * (5 + n % 4 - len(others)) + others
+    minimize(lambda x: sum((float(each) - 1) ** 2 for each in x), bounds, 30 + 170 * n // 11, seed=n)
+work = lambda: [call(n) for n in range(12)]
+"""
+# Its first turn compiles, and the others run.
+UNDER_VMAP = """
+import jax, jgpso.loop
+problem, keys, ready = jgpso.problems.rastrigin(dim=5), jax.random.split(jax.random.key(0), 32), []
+runs = jax.jit(jax.vmap(lambda key: jgpso.run("adaptive", problem, key, 250).best_value))
+work = lambda: ready[0](keys).block_until_ready() if ready else ready.append(runs.lower(keys).compile())
 """
 
 
@@ -83,11 +94,14 @@ def compared(measure: str, old: np.ndarray, new: np.ndarray, more: str = "") -> 
     return ratio(f"{measure}: the time over {RELEASE}'s", new, old, more)._replace(for_docs=False)
 
 
+def both_rows(measure: str, old: np.ndarray, new: np.ndarray, detail: str = "") -> Iterator[Row]:
+    yield Row(measure, spread(new, " s"), detail)
+    yield compared(measure, old, new)
+
+
 def runs(name: str, seeds: int, numbers: tuple[int, ...]) -> Iterator[Row]:
     old, new = in_turns(RUNS.format(name=name, seeds=seeds, numbers=numbers), trials=5) / (seeds * len(numbers))
-    functions = ", ".join(f"f{number}" for number in numbers)
-    yield Row(f"a run of {name}", spread(new, " s"), functions)
-    yield compared(f"a run of {name}", old, new)
+    return both_rows(f"a run of {name}", old, new, ", ".join(f"f{number}" for number in numbers))
 
 
 def paper_runs() -> Iterator[Row]:
@@ -98,56 +112,80 @@ def adaptive_runs() -> Iterator[Row]:
     return runs("adaptive", 1, (2, 10, 14, 22))
 
 
+def under_vmap() -> Iterator[Row]:
+    (old, new), measure = in_turns(UNDER_VMAP, trials=3), "adaptive under your own jit and vmap"
+    yield from both_rows(measure, old[1:], new[1:], "32 seeds, D = 5, 250 evaluations, Rastrigin")
+    yield from both_rows(f"compiling {measure}", old[:1], new[:1], "with tracing")
+
+
+def twelve_calls() -> Iterator[Row]:
+    detail = "5 to 8 variables, budgets from 30 to 200, differing integers and labels; an empty cache, without imports"
+    return both_rows("twelve calls of minimize in one process", *in_turns(TWELVE_CALLS, trials=1), detail)
+
+
 def overhead() -> Iterator[Row]:
-    for budget, trials in ((100, 5), (1000, 3)):
+    for budget, trials in ((100, 5), (1000, 2)):
         old, new = in_turns(MINIMIZE.format(budget=budget), trials) / budget
         yield Row(f"an evaluation of {budget} in minimize", spread(new * 1e3, " ms"), "f included")
         yield compared(f"an evaluation of {budget} in minimize", old, new)
 
 
-def one_after_another(tree: Path, arguments: tuple[str, ...], count: int, status: int) -> list[float]:
+def one_after_another(tree: Path, commands: list[Command], status: int) -> list[float]:
     """The processor time of new processes. Each finds what the earlier ones have cached."""
 
-    def once(home: str) -> float:
-        started, process = processor_time(), python(tree, home, *arguments, stderr=subprocess.PIPE)
+    def once(home: str, arguments: Command) -> float:
+        started, process = processor_time(), python(tree, home, *arguments(home), stderr=subprocess.PIPE)
         errors = process.communicate()[1]
         if process.returncode != status:
             raise RuntimeError(f"{process.args} ended with {process.returncode} in {tree}:\n{errors}")
         return processor_time() - started
 
     with tempfile.TemporaryDirectory() as home:
-        return [once(home) for _ in range(count)]
+        return [once(home, command) for command in commands]
 
 
-def new_processes(names: list[str], *arguments: str, trials: int, status: int = 0) -> Iterator[Row]:
+def new_processes(commands: dict[str, Command], trials: int, status: int = 0) -> Iterator[Row]:
     with trees() as both:
-        times = [[one_after_another(tree, arguments, len(names), status) for tree in both] for _ in range(trials)]
-    for name, (old, new) in zip(names, np.transpose(times), strict=True):
-        yield Row(name, spread(new, " s"), "")
-        yield compared(name, old, new)
+        times = [[one_after_another(tree, [*commands.values()], status) for tree in both] for _ in range(trials)]
+    for name, (old, new) in zip(commands, np.transpose(times), strict=True):
+        yield from both_rows(name, old, new)
 
 
 def start() -> Iterator[Row]:
-    names = [f"import, then minimize with 150 evaluations, in a {which} process" for which in ("first", "later")]
-    return new_processes(names, "-c", FIRST_CALL, trials=2)
+    def call(budget: int) -> Command:
+        return lambda home: ["-c", ONE_CALL.format(budget=budget)]
+
+    measure = "import, then minimize with"
+    first, later = (f"{measure} 150 evaluations, in a {which} process" for which in ("first", "later"))
+    return new_processes({first: call(150), later: call(150), f"{measure} 140, after those": call(140)}, trials=2)
+
+
+def suggest() -> Iterator[Row]:
+    def on_sheet(rows: int, home: str) -> list[str]:
+        xs, job, sheet = (
+            np.random.default_rng(0).random((rows, 5)).round(3),
+            Path(home, "job.toml"),
+            Path(home, "a.csv"),
+        )
+        job.write_text("[variables]\n" + "".join(f"{name} = {{ low = 0, high = 1 }}\n" for name in "abcde"))
+        np.savetxt(sheet, np.c_[xs, np.sum((xs - 0.3) ** 2, axis=1)], "%g", ",", header="a,b,c,d,e,value", comments="")
+        return ["-m", "jgpso", "suggest", str(job), str(sheet), "-n", "4"]
+
+    sheets = {"a first": 20, "a second": 24, "a third": 40}
+    names = {f"{which} jgpso suggest -n 4, with {rows} rows of 5 variables": rows for which, rows in sheets.items()}
+    return new_processes({name: functools.partial(on_sheet, rows) for name, rows in names.items()}, trials=1)
 
 
 def demonstration() -> Iterator[Row]:
-    return new_processes(["a first make run"], "-m", "jgpso", "run", trials=1)
+    return new_processes({"a first make run": lambda home: ["-m", "jgpso", "run"]}, trials=1)
 
 
 def command_line() -> Iterator[Row]:
-    yield from new_processes(["jgpso --help"], "-m", "jgpso", "--help", trials=3)
-    with tempfile.TemporaryDirectory() as folder:
-        for command, text in (("minimize", "budgett = 10"), ("study", "repeatts = 3")):
-            (file := Path(folder, f"{command}.toml")).write_text(text)
-            arguments = "-m", "jgpso", command, str(file), "--out", "out"
-            yield from new_processes([f"jgpso {command}, refusing a bad file"], *arguments, trials=3, status=2)
+    def on_bad_file(command: str, text: str, home: str) -> list[str]:
+        (file := Path(home, f"{command}.toml")).write_text(text)
+        return ["-m", "jgpso", command, str(file), "--out", "out"]
 
-
-def program_size() -> Iterator[Row]:
-    with trees() as both, tempfile.TemporaryDirectory() as home:
-        old, new = (int(python(tree, home, "-c", LINES).communicate()[0]) for tree in both)
-    measure = "lines of StableHLO in adaptive's ask"
-    yield Row(measure, str(new), "")
-    yield Row(f"{measure}, over {RELEASE}'s", f"{new / old:.2f}×", f"{new} and {old}", for_docs=False)
+    yield from new_processes({"jgpso --help": lambda home: ["-m", "jgpso", "--help"]}, trials=3)
+    for command, text in (("minimize", "budgett = 10"), ("study", "repeatts = 3")):
+        refusal = {f"jgpso {command}, refusing a bad file": functools.partial(on_bad_file, command, text)}
+        yield from new_processes(refusal, trials=3, status=2)
