@@ -23,6 +23,7 @@ from jgpso.recommend.noise import JudgedBest, JudgedFronts
 from jgpso.recommend.recorder import Batch, Recorder, own_search
 from jgpso.recommend.tracing import Trace, Tracing, check_memory, checked_record
 from jgpso.support import checks, seeds
+from jgpso.support.batching import in_turn
 from jgpso.support.calling import call, one_blas_thread
 from jgpso.support.compiling.program import Program
 from jgpso.support.limits import MAX_BUDGET
@@ -267,7 +268,9 @@ def _init(algorithm: Algorithm, recorder: Recorder, key: PRNGKeyArray, allowed: 
 def _step(
     algorithm: Algorithm, recorder: Recorder, state: Any, key: PRNGKeyArray, evaluate: Any = None
 ) -> tuple[Any, Batch]:
-    search, points = protocol.ask(algorithm, own_search(state), key)
+    asks_in_turn = algorithm.cpu_batch_size == 1 and jax.default_backend() == "cpu"
+    ask = functools.partial(in_turn, protocol.ask) if asks_in_turn else protocol.ask
+    search, points = ask(algorithm, own_search(state), key)
     batch = _evaluated(recorder.problem, key, points) if evaluate is None else evaluate(key, points)
     return recorder.recorded(state, batch, protocol.tell(algorithm, search, batch.points, batch.values)), batch
 

@@ -32,6 +32,17 @@ class Belief(NamedTuple):
         return cls(lambda x: model.predict(x)[0], lambda x: model.predict(x)[1], acquisition, proposal, particles)
 
 
+class Padded(NamedTuple):
+    """An algorithm for a cube of `dim` axes. Those past the problem's stay at 0.5.
+
+    Only the first `sample` rows of its design count. It starts from as many rows, with +inf as the values of the rest.
+    """
+
+    algorithm: "Algorithm"
+    dim: int
+    sample: int
+
+
 class Algorithm(Configurable):
     """The base class of algorithms. A subclass needs five pure methods: `design`, `start`, `ask`, `tell` and `observe`.
 
@@ -51,6 +62,10 @@ class Algorithm(Configurable):
 
     def for_kind(self, kind: Kind) -> Self | None:
         """A copy that hears all the outputs of this kind of problem, or None to be adapted to it from outside."""
+        return None
+
+    def padded(self, dim: int) -> Padded | None:
+        """Once it is sized: the same search at shapes that other budgets and problems share, if it has such."""
         return None
 
     def warn_of_settings(self, kind: Kind) -> None:

@@ -1,5 +1,6 @@
 """Which points of the unit cube can be evaluated. No other code of the search rounds a point or compares labels."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from jgpso.support.limits import MAX_LABELS
 from jgpso.swarm.particles import Point, Points
 
 _REACH = 1.5  # cells
+_CONDITIONS, _LABELS = 16, 8  # tables are padded to multiples of these, so that there are few shapes
 
 
 class Condition(NamedTuple):
@@ -42,6 +44,7 @@ class Domain(eqx.Module):
     choices: int = eqx.field(default=0, static=True)  # how many axes have labels
     has_continuous: bool = eqx.field(default=True, static=True)
     conditions: _Conditions | None = None
+    used: Any = None  # how many real axes and choices are variables. The others only pad the shapes, and come last.
 
     @classmethod
     def of(cls, choices: Sequence[int] = (), grids: Sequence[int] = (), conditions: Sequence[Any] = ()) -> "Domain":
@@ -52,6 +55,33 @@ class Domain(eqx.Module):
         order = np.argsort(labels > 0, kind="stable").astype(np.int32)
         tables = _tabulated(conditions, len(cells)) if conditions else None
         return cls(cells, order, int(np.count_nonzero(labels)), not cells.all(), tables)
+
+    def padded(self, dim: int, reals: int, choices: int) -> "Domain":
+        """With so many real axes and choices, of which those past the first `dim` axes stay at their middles."""
+        used = np.array([dim - self.choices, self.choices], np.int32)
+        if not self.is_discrete:
+            return Domain(used=used)
+        cells = np.concatenate([self.cells, np.repeat(np.array([0, 1], np.int32), (reals, choices) - used)])
+        own, spare = (
+            np.split(self.order, used[:1]),
+            np.split(np.arange(dim, len(cells), dtype=np.int32), reals - used[:1]),
+        )
+        order, conditions = np.concatenate([own[0], spare[0], own[1], spare[1]]), self.conditions
+        if conditions is not None:
+            rows = -len(conditions.parents) % _CONDITIONS
+            widths = (0, rows), ((0, rows), (0, 0)), ((0, len(cells) - dim), (0, rows))
+            conditions = _Conditions(*map(np.pad, conditions, widths))  # type: ignore[arg-type]
+        return Domain(cells, order, choices, reals > 0, conditions, used)
+
+    def sizes(self, dim: int) -> tuple[Any, Any]:
+        """How many real axes and how many choices are variables, in a cube of `dim` axes."""
+        return (dim - self.choices, self.choices) if self.used is None else tuple(self.used.astype(float))
+
+    def variables(self, points: Array, otherwise: Any) -> Array:
+        """The points, with `otherwise` on the axes that only pad them."""
+        return (
+            points if self.used is None else _where(jnp.arange(points.shape[-1]) < self.used.sum(), points, otherwise)
+        )
 
     @property
     def is_discrete(self) -> bool:
@@ -65,6 +95,7 @@ class Domain(eqx.Module):
 
     def project(self, points: Array) -> Array:
         """Each label and each value of a grid at the middle of its cell, and each inactive axis at its own middle."""
+        points = self.variables(points, 0.5)
         if not self.is_discrete:
             return points
         cells = jnp.broadcast_to(jnp.maximum(self.cells, 1).astype(points.dtype), points.shape)
@@ -76,6 +107,7 @@ class Domain(eqx.Module):
 
     def pin_inactive(self, points: Array) -> Array:
         """Only the inactive axes as `project` has them, so that the others keep their gradients."""
+        points = self.variables(points, 0.5)
         return points if self.conditions is None else jnp.where(self._active(points), points, self.project(points))
 
     def reals(self, points: Array) -> Array:
@@ -160,7 +192,7 @@ def differ(these: Array, those: Array) -> Array:
 
 
 def _tabulated(conditions: Sequence[Any], dim: int) -> _Conditions:
-    width = 1 << (max(len(labels) for _, _, labels in conditions) - 1).bit_length()  # few widths, so few programs
+    width = _LABELS * math.ceil(max(len(labels) for _, _, labels in conditions) / _LABELS)
     table, needed = np.full((len(conditions), width), -1, np.int32), np.zeros((dim, len(conditions)), bool)
     for row, (axis, parent, labels) in enumerate(conditions):
         table[row, : len(labels)] = labels

@@ -4,7 +4,7 @@ Each axis remembers its last probes as rises over the best value. If f is separa
 coordinates change, so all the scouts of one axis add up to a global line search.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -23,13 +23,13 @@ class Scouts(NamedTuple):
     sent: Int[Array, ""]  # axes and slots take turns by this count
     success: Float[Array, ""]  # a running mean of how often a scout lowers the best value
 
-    def turns(self, scouting: Bool[Array, "N"]) -> tuple[Array, Array]:
-        """For each particle that scouts, its axis and its slot there."""
-        turn, axis = jnp.divmod(self.sent + jnp.cumsum(scouting), len(self.rises))
+    def turns(self, scouting: Bool[Array, "N"], dim: Any) -> tuple[Array, Array]:
+        """For each particle that scouts, its axis among the first `dim`, and its slot there."""
+        turn, axis = jnp.divmod(self.sent + jnp.cumsum(scouting), jnp.asarray(dim, int))
         return axis, turn % _PROBES
 
-    def propose(self, scouting: Bool[Array, "N"], best: Point, uniform: Float[Array, "2 N"]) -> Points:
-        axes, _ = self.turns(scouting)
+    def propose(self, scouting: Bool[Array, "N"], best: Point, uniform: Float[Array, "2 N"], dim: Any) -> Points:
+        axes, _ = self.turns(scouting, dim)
         kind, u = uniform
         far = jax.vmap(_likeliest_gap)(self.positions[axes], self.rises[axes], best[axes], u)
         side = 3 * (2 * (kind - _GLOBAL_SHARE) / (1 - _GLOBAL_SHARE) - 1) / 2  # about as wide as a normal step
@@ -37,9 +37,11 @@ class Scouts(NamedTuple):
         coordinates = jnp.clip(jnp.where(kind < _GLOBAL_SHARE, far, near), 0, 1)
         return jnp.where(axes[:, None] == jnp.arange(len(best))[None], coordinates[:, None], best[None])
 
-    def report(self, scouting: Bool[Array, "N"], x: Points, values: Values, best: Point, best_value: Array) -> "Scouts":
+    def report(
+        self, scouting: Bool[Array, "N"], x: Points, values: Values, best: Point, best_value: Array, dim: Any
+    ) -> "Scouts":
         """Take in a batch. `best` and `best_value` are from before it."""
-        (axes, slots), each, winner = self.turns(scouting), jnp.arange(len(x)), jnp.argmin(values)
+        (axes, slots), each, winner = self.turns(scouting, dim), jnp.arange(len(x)), jnp.argmin(values)
         worst = jnp.max(self.rises, axis=1, where=jnp.isfinite(self.rises), initial=0)[axes]
         rises = jnp.where(jnp.isfinite(values - best_value), values - best_value, worst)
         # A scout that becomes the best point trades places with it, and its whole axis rises by the gain.
@@ -52,7 +54,7 @@ class Scouts(NamedTuple):
             self.positions.at[rows, slots].set(positions, mode="drop"),
             all_rises.at[rows[winner]].add(gain, mode="drop"),
             self.sent + count,
-            self.success + (jnp.sum(scouting & (rises < 0)) - count * self.success) / (10 * len(best) + count),
+            self.success + (jnp.sum(scouting & (rises < 0)) - count * self.success) / (10 * dim + count),
         )
 
 

@@ -130,7 +130,7 @@ def test_a_step_of_the_metric_is_the_exponential_and_keeps_volumes():
     gradient = np.random.default_rng(2).normal(size=(3, 3))
     traceless = gradient + gradient.T - 2 * np.trace(gradient) / 3 * np.eye(3)
     expected = linalg.expm(-0.1 * traceless / (1 + np.linalg.norm(traceless) / 3**0.5))
-    into, back = metric.plain(3).descended(gradient, 0.1, 0)
+    into, back = metric.plain(3).descended(gradient, 0.1, 0, 3)
     np.testing.assert_allclose(into @ into.T, expected @ expected.T, atol=1e-3)
     np.testing.assert_allclose(into @ back, np.eye(3), atol=1e-12)
 

@@ -35,11 +35,14 @@ class Adaptive(Configured):
     """A small swarm that a local model directs. A run is a series of episodes, each from a fresh sample."""
 
     def design(self, key: PRNGKeyArray, dim: int) -> Points:
-        return self.kind.domain.project(sampling.central(self.kind.domain, latin_hypercube(key, self.initial, dim)))
+        return self.kind.domain.project(
+            sampling.central(self.kind.domain, _sample(key, self.initial, dim, self.used.initial))
+        )
 
     def start(self, key: PRNGKeyArray, points: Points, values: Outputs) -> AdaptiveSearch:
         parts = self.parts(points.shape[1])
         episode = _including(parts, self._new_episode(key, points.shape[1], jnp.array(jnp.inf, float)), points, values)
+        episode = episode if self.used_sizes is None else episode.with_count(self.used.initial)
         ticket = Ticket(
             jnp.arange(self.particles), episode.best, episode.best_value, parts.moves.no_notes(self.particles)
         )
@@ -81,7 +84,7 @@ class Adaptive(Configured):
         """Sample until there is enough for a model. Then fit it, and move by its acquisition."""
         parts, size, domain = (
             self.parts(len(episode.best), len(slots)),
-            min(self.initial, self.memory),
+            jnp.minimum(*self.used[:2]),
             self.kind.domain,
         )
         sample_key, model_key, move_key = keys.fork(key, 3)
@@ -140,3 +143,13 @@ def _including(
 ) -> Episode:
     episode = episode.including(points, values)
     return episode._replace(swarm=parts.moves.arrive(episode, points, values, ticket))
+
+
+def _sample(key: PRNGKeyArray, rows: int, dim: int, count: Any) -> Points:
+    """Its first `count` rows are a Latin hypercube."""
+    if isinstance(count, int):
+        return latin_hypercube(key, count, dim)
+    order, within = draw.uniform(key, (2, rows, dim))
+    counted = jnp.arange(rows)[:, None] < count
+    strata = jnp.sum((order[None] < order[:, None]) & counted[None], axis=1)
+    return jnp.where(counted, (strata + within) / count, 0.5)

@@ -1,8 +1,10 @@
 """The settings of `adaptive`, their checks, and the parts that they stand for."""
 
 import dataclasses
-from typing import Any, Self
+import math
+from typing import Any, NamedTuple, Self
 
+import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 from tinygp import kernels
 
@@ -11,9 +13,10 @@ from jgpso.algorithms import settings
 from jgpso.algorithms.adaptive import defaults, draws, restarts, trust
 from jgpso.algorithms.adaptive.given import Moves
 from jgpso.algorithms.adaptive.parts import Parts
-from jgpso.algorithms.base import MAX_MEMORY, Algorithm
+from jgpso.algorithms.base import MAX_MEMORY, Algorithm, Padded
 from jgpso.models.base import Surrogate
 from jgpso.models.local import gp
+from jgpso.models.local.metric import MOST_AXES
 from jgpso.models.localised import localised
 from jgpso.models.table import check_shapes
 from jgpso.problems.kind import Kind
@@ -42,6 +45,12 @@ _ASK_FOR_THE_SUM = (
     "late_probes",
 )
 _IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")
+
+
+class Sizes(NamedTuple):
+    initial: Any
+    memory: Any
+    candidates: Any
 
 
 class Configured(Algorithm):
@@ -83,6 +92,11 @@ class Configured(Algorithm):
     restart: Any = settings.function(None, or_instance=restarts.Restart)
     diving: bool = settings.switch(True)
     knowledge: bool = settings.switch(True)
+    used_sizes: Sizes | None = fields.internal(default=None)  # if the settings of those names only pad the shapes
+
+    @property
+    def used(self) -> Sizes:
+        return self.used_sizes or Sizes(self.initial, self.memory, self.candidates)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -138,9 +152,28 @@ class Configured(Algorithm):
         sized._check_parts(dim)
         return sized
 
+    def padded(self, dim: int) -> Padded | None:
+        """A user's own part expects the true shapes, and a fit's do not depend on the budget."""
+        domain, reals = self.kind.domain, dim - self.kind.domain.choices
+        if (
+            self.kind.residuals
+            or dim > MOST_AXES
+            or fields.changed(self, ("surrogate", "kernel", "acquisition", "moves"))
+        ):
+            return None
+        reals, choices = min(_rung(reals, 8), MOST_AXES), _rung(domain.choices, 4)
+        # Short runs, which have small batches, all share one memory. Long ones are worth a program of their own.
+        memory = max(_rung(self.memory, 32), 128 if self.particles <= 2 else 64)
+        shapes = Sizes(_rung(self.initial, 64), memory, _rung(self.candidates, 32))._asdict()
+        kind, used = (
+            dataclasses.replace(self.kind, domain=domain.padded(dim, reals, choices)),
+            Sizes(*(np.asarray(size, np.int32) for size in self.used)),
+        )
+        return Padded(dataclasses.replace(self, kind=kind, used_sizes=used, **shapes), reals + choices, self.initial)
+
     def parts(self, dim: int, moving: int | None = None) -> Parts:
         """For steps in which this many particles are `moving`, by default all."""
-        return defaults.parts(self.kind, dim, defaults.Settings(**vars(self)), moving or self.particles)
+        return defaults.parts(self.kind, dim, defaults.Settings(**vars(self), used=self.used), moving or self.particles)
 
     def _check_parts(self, dim: int) -> None:
         if isinstance(self.acquisition, str) and self.kind.objectives > 1:
@@ -154,3 +187,7 @@ class Configured(Algorithm):
             draws.check(self.moves, self.kind, dim)
         if self.restart is not None:
             restarts.check(self.parts(dim).restart)
+
+
+def _rung(size: int, step: int) -> int:
+    return step * math.ceil(size / step)

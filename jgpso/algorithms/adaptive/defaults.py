@@ -101,7 +101,7 @@ def _surrogate(kind: Kind, chosen: Settings, moving: int) -> LocalModel:
         own["fit_steps"] *= math.sqrt(moving / chosen.particles)  # a step of one particle has less news to fit
     views = {"wide": chosen.wide, "stays_wide": _stays_wide(kind), "stays_few": kind.objectives > 1}
     model = localised(LocalGP.completed_in(chosen.surrogate, **own))
-    return dataclasses.replace(model, kind=kind, memory=chosen.memory, **views)
+    return dataclasses.replace(model, kind=kind, memory=chosen.memory, used_memory=chosen.used.memory, **views)
 
 
 def _acquisition(kind: Kind, chosen: Settings) -> Callable[[PRNGKeyArray, Posterior, Step], Acquisition]:
@@ -124,7 +124,7 @@ def _moves(kind: Kind, dim: int, chosen: Settings) -> Mover:
         fewest = min(chosen.initial, chosen.memory, dim + 1)
         return trust.TrustMoves(chosen.particles, chosen.candidates, fewest, chosen.acquisition is None)
     pulls = chosen.omega, chosen.phi_p, chosen.phi_g, chosen.phi_h
-    drawer: draws.Drawer = draws.SwarmDraws(*pulls, chosen.kick, chosen.candidates)
+    drawer: draws.Drawer = draws.SwarmDraws(*pulls, chosen.kick, chosen.candidates, chosen.used.candidates)
     if callable(chosen.moves):
         drawer = draws.GivenDraws(chosen.moves, chosen.candidates)
     if kind.objectives > 1:
@@ -133,13 +133,22 @@ def _moves(kind: Kind, dim: int, chosen: Settings) -> Mover:
     in_a_swarm, scouts = NoisySwarmMoves if kind.noisy else SwarmMoves, chosen.scouts if kind.plain else None
     # A lone particle must make other moves too, and a noisy value at the goal says little about where the goal lies.
     jumps = 0.25 if _looks_ahead(kind, chosen) else 0.3 if chosen.particles == 1 else 1
-    return in_a_swarm(chosen.particles, drawer, chosen.probes, chosen.late_probes, chosen.jump * jumps, scouts)
+    return in_a_swarm(
+        chosen.particles,
+        drawer,
+        chosen.probes,
+        chosen.late_probes,
+        chosen.jump * jumps,
+        scouts,
+        sum(kind.domain.sizes(dim)),
+    )
 
 
 def _restart(kind: Kind, dim: int, chosen: Settings) -> restarts.Restart:
     if chosen.restart is not None:
         return chosen.restart if isinstance(chosen.restart, restarts.Restart) else restarts.Rule(chosen.restart)
-    return restarts.any_of(_rules(kind) if chosen.start_over else (), dim + kind.domain.label_counts.sum())
+    coordinates = sum(kind.domain.sizes(dim)) + kind.domain.label_counts.sum()  # a fit gives each label its own
+    return restarts.any_of(_rules(kind) if chosen.start_over else (), coordinates)
 
 
 def _rules(kind: Kind) -> tuple:

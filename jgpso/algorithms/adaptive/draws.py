@@ -1,9 +1,8 @@
 """The many moves that each particle draws, for the acquisition to choose among."""
 
 import dataclasses
-import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -66,13 +65,14 @@ class SwarmDraws:
     phi_h: float
     kick: float
     candidates: int
+    used: Any  # how many of them are distinct; the rest only pad the shapes
 
     def __call__(self, key: PRNGKeyArray, step: Step, swarm: Particle, boldness: Array, probes: ArrayLike) -> Draws:
         (move_key, uniform_key), (x, v, p, g, h, _), region = keys.fork(key, 2), swarm, step.region
         domain, reals, shape = region.domain, region.reals, (len(boldness), self.candidates, region.reals)
         # Without the barrier XLA would draw these again wherever they are used.
         uniform = jax.lax.optimization_barrier(draw.uniform(uniform_key, (*shape[:2], reals + 3 + 2 * x.shape[-1])))
-        normal = _nearly_normal(uniform[..., :reals]) / math.sqrt(max(reals, 1))
+        normal = _nearly_normal(uniform[..., :reals]) / jnp.sqrt(jnp.maximum(domain.sizes(x.shape[-1])[0], 1))
         kicks = self.kick * _between(*_KICKS, boldness)[:, None, None] * normal
 
         influences = (self.phi_p, p), (self.phi_g, g), (self.phi_h, h)
@@ -80,8 +80,15 @@ class SwarmDraws:
         moves = x + self.omega * v + region.to_cube(componentwise(move_key, pulls) + kicks)
         moves = domain.with_reals(g, domain.reals(moves))
 
-        is_probe = (jnp.arange(self.candidates) < probes * self.candidates)[None, :, None]
-        return domain.project(clip(jnp.where(is_probe, _probes(uniform[..., reals:], step, g, h, normal), moves), 0, 1))
+        is_probe = (jnp.arange(self.candidates) < probes * self.used)[None, :, None]
+        drawn = domain.project(
+            clip(jnp.where(is_probe, _probes(uniform[..., reals:], step, g, h, normal), moves), 0, 1)
+        )
+        return (
+            drawn
+            if isinstance(self.used, int)
+            else jnp.where(np.arange(shape[1])[None, :, None] < self.used, drawn, drawn[:, :1])
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -119,7 +126,7 @@ def check(move: Callable[[PRNGKeyArray, Particle], Point], kind: Kind, dim: int)
 
 def scattered(key: PRNGKeyArray, region: Region) -> Points:
     """The centre, and then random places at every distance from it where the minimum might lie."""
-    directions = draw.normal(key, (len(_DISTANCES), region.reals)) / math.sqrt(region.reals)
+    directions = draw.normal(key, (len(_DISTANCES), region.reals)) / region.domain.sizes(len(region.centre))[0] ** 0.5
     steps = region.to_cube(_DISTANCES[:, None].astype(directions.dtype) * directions)
     return jnp.vstack([region.centre, region.domain.project(clip(region.centre[None] + steps, 0, 1))])
 
@@ -131,7 +138,8 @@ def relabellings(key: PRNGKeyArray, region: Region, data: Data) -> tuple[Points,
     pick, origin, coins, new_labels = jnp.split(uniform, [1, 2, 2 + dim], axis=1)
     others = data.points[(pick[:, 0] * data.count).astype(int)]
     others = jnp.where(origin < _FROM_CENTRE + _FROM_OTHERS, others, domain.with_reals(centre, domain.reals(others)))
-    changed = _at_least_one(domain.with_reals(coins, jnp.ones_like(domain.reals(coins))), 0.5 / domain.choices)
+    coins = domain.variables(domain.with_reals(coins, jnp.ones_like(domain.reals(coins))), 1)
+    changed = _at_least_one(coins, 0.5 / domain.sizes(dim)[1])
     points = domain.project(domain.with_labels(jnp.where(origin < _FROM_CENTRE, centre, others), changed, new_labels))
     return points, domain.label_distance(points, region.centre) > 0  # type: ignore[return-value]
 
@@ -141,10 +149,13 @@ def _probes(uniform: Array, step: Step, g: Array, h: Array, normal: Array) -> Dr
     region, dim = step.region, g.shape[-1]
     most = 1 if region.metric.is_full else _MOST_CHANGED / dim
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
-    start, share = jnp.where(origin < 0.5, h, g), _between(1 / dim, most, jnp.minimum(2 * breadth, 1))
+    start, share = (
+        jnp.where(origin < 0.5, h, g),
+        _between(1 / sum(region.domain.sizes(dim)), most, jnp.minimum(2 * breadth, 1)),
+    )
     steps = region.to_cube(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(step.view.wide & (size > 1 - _REDRAWN), anywhere - start, steps)
-    changed = _at_least_one(coins, share)
+    changed = _at_least_one(region.domain.variables(coins, 1), share)
     return region.domain.with_labels(start + changed * steps, changed, anywhere)
 
 
@@ -157,5 +168,5 @@ def _at_least_one(coins: Array, share: ArrayLike) -> Array:
     return (coins < share) | (coins == coins.min(axis=-1, keepdims=True))
 
 
-def _between(low: float, high: float, share: Array) -> Array:
-    return low * jnp.exp(math.log(high / low) * share)
+def _between(low: Any, high: float, share: Array) -> Array:
+    return low * jnp.exp(jnp.log(high / low) * share)

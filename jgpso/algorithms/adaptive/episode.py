@@ -85,6 +85,14 @@ class Episode(NamedTuple):
             ),
         )
 
+    def with_count(self, count: Any) -> "Episode":
+        """After the first sample, of which only so many rows were real."""
+        count, progress = jnp.minimum(count, self.progress.evaluations), self.progress
+        progress = progress._replace(evaluations=count, stalled=jnp.minimum(progress.stalled, count))
+        return self._replace(
+            archive=self.archive._replace(count=jnp.minimum(self.archive.count, count)), progress=progress
+        )
+
     def _ranked_columns(self, values: Outputs) -> Array:
         objectives, constraints = self.kind.split(values)
         return jnp.hstack([objectives[:, :1], constraints])

@@ -1,7 +1,7 @@
 """The moves with one objective: the worst particle jumps, some scout, and the others take their best draw."""
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
@@ -41,6 +41,7 @@ class SwarmMoves(Mover):
     late_probes: float  # once points are many, as a part of `probes`
     jumps: float  # the share of the steps that have one
     scouts: float | None  # a factor on their share
+    dim: Any  # the number of variables
 
     def first(self, dim: int) -> Swarm:
         unplaced = _at_rest(jnp.zeros((self.particles, dim)), jnp.full(self.particles, jnp.inf, float))
@@ -90,7 +91,9 @@ class SwarmMoves(Mover):
                 swarm.x.at[slots].set(points, mode="drop"), swarm.values.at[slots].set(seen, mode="drop")
             )
             if scouts is not None:
-                told = scouts._replace(sent=sent).report(scouting, points, seen, ticket.best, ticket.best_value)
+                told = scouts._replace(sent=sent).report(
+                    scouting, points, seen, ticket.best, ticket.best_value, self.dim
+                )
                 scouts = told._replace(sent=scouts.sent)
         return Swarm(select(episode.guided, swarm, waiting), g, scouts)
 
@@ -103,7 +106,7 @@ class SwarmMoves(Mover):
         doubt = jnp.minimum(episode.model.error / _RELIABLE, 1)
         share = _FEWEST_SCOUTS + doubt * (_STUCK_SCOUTS + _SCOUTS_PER_SUCCESS * scouts.success)
         scouting = free & (uniform[0] < jnp.minimum(self.scouts * share, _MOST_SCOUTS))
-        return Notes(scouting, scouts.sent), scouts.propose(scouting, g, uniform[1:])
+        return Notes(scouting, scouts.sent), scouts.propose(scouting, g, uniform[1:], self.dim)
 
 
 class NoisySwarmMoves(SwarmMoves):

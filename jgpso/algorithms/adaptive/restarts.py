@@ -48,7 +48,7 @@ def converged(progress: Progress, dim: int) -> Array:
 
 
 def stalled(progress: Progress, dim: int) -> Array:
-    return _wait(progress) > jnp.where(progress.radius < _SMALL_RADIUS, _PATIENCE, _LONGEST_WAIT) * max(dim, 4)
+    return _wait(progress) > jnp.where(progress.radius < _SMALL_RADIUS, _PATIENCE, _LONGEST_WAIT) * jnp.maximum(dim, 4)
 
 
 def flat(progress: Progress, dim: int) -> Array:

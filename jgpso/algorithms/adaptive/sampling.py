@@ -1,5 +1,7 @@
 """The points that an episode takes before it has enough for a model."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jaxtyping import Array
 
@@ -17,11 +19,11 @@ def central(domain: Domain, points: Points) -> Points:
     return domain.with_reals(points, 0.5 + _WIDTH * (domain.reals(points) - 0.5))
 
 
-def is_done(episode: Episode, size: int) -> Array:
+def is_done(episode: Episode, size: Any) -> Array:
     return (episode.archive.count >= size) & (_finite(episode).sum() >= _FEWEST_FINITE) & ~_is_blind(episode)
 
 
-def more(domain: Domain, episode: Episode, uniform: Points, size: int) -> Points:
+def more(domain: Domain, episode: Episode, uniform: Points, size: Any) -> Points:
     """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
     blind, failed = (
         _is_blind(episode),

@@ -32,6 +32,8 @@ class Guess(NamedTuple):
 class Search:
     """Its keys are those of `run`'s first repeat. `iteration` counts the asks, and picks the next one's key.
 
+    An algorithm that can pad its shapes does so here, and so shares its programs with other budgets and problems.
+
     Evaluations become an algorithm's arrays here, in the order in which it hears them, which workers do not change.
     """
 
@@ -73,23 +75,27 @@ class Search:
         self._basis = Basis(width_for(count, self._most) if self.hears_residuals else 0)
         self._kind = dataclasses.replace(self._kind, residuals=self._basis.width)
         with scope():
-            self._algorithm = as_arrays(table.suited(self._with_room(), self._kind, self._dim, self._budget))
+            exact = table.suited(self._with_room(), self._kind, self._dim, self._budget)
+            padded = exact.padded(self._dim)
+            self._exact, self._algorithm = as_arrays((exact, padded.algorithm if padded else exact))
+        self._padding = padded
 
     def design(self, number: int) -> np.ndarray:
         """Only the first lies near the guess."""
         with scope():
             if self.guess is not None and not number:
                 near = self.guess.unit, np.asarray(self.guess.spread)
-                return np.asarray(Program(_design_near, self._brief)(self._algorithm, self._key, *near))
-            key = jax.random.fold_in(self._key, np.uint32(2**32 - number)) if number else self._key
-            return np.asarray(Program(_design, self._brief)(self._algorithm, key, self._dim))
+                return np.asarray(Program(_design_near, self._brief)(self._exact, self._key, *near))
+            salt, dim = np.asarray(-number % 2**32, np.uint32), self._padding.dim if self._padding else self._dim
+            design = np.asarray(Program(_design, self._brief)(self._algorithm, self._key, salt, dim))
+        return design[: self._padding.sample, : self._dim] if self._padding else design
 
     def look_ahead(self, design: np.ndarray, singly: bool) -> None:
         """Compile what follows the design in the background, while f is busy with it."""
         background.start(self._rehearsal(design, singly and self.streams))
 
     def start(self, told: Evaluations) -> None:
-        self._state = self._call(_start, self._key, *self._arrays(told))
+        self._state = self._call(_start, self._key, *self._as_a_design(*self._arrays(told)))
 
     def rewind(self) -> None:
         """Forget a batch that was asked and not told. An algorithm may count on the two taking turns."""
@@ -99,7 +105,7 @@ class Search:
     def ask(self) -> np.ndarray:
         state, units = self._call(_ask, self._state, self._key, np.asarray(self.iteration + 1))
         self._before_ask, self._state, self.iteration = self._state, state, self.iteration + 1
-        return np.asarray(units)
+        return np.asarray(units)[:, : self._dim]
 
     def tell(self, told: Evaluations) -> None:
         if self._before_ask is None:
@@ -107,10 +113,10 @@ class Search:
         self._state, self._before_ask = self._call(protocol.tell, self._state, *self._arrays(told)), None
 
     def ask_one(self, awaited: np.ndarray) -> tuple[np.ndarray, Any]:
-        shown = _padded(awaited, protocol.AWAITED), np.asarray(len(awaited), np.int32)
+        shown = _padded(self._widened(awaited), protocol.AWAITED), np.asarray(len(awaited), np.int32)
         self._state, unit, ticket = self._call(_ask_one, self._state, self._key, np.asarray(self.iteration + 1), *shown)
         self.iteration += 1
-        return np.asarray(unit), ticket
+        return np.asarray(unit)[: self._dim], ticket
 
     def tell_one(self, told: Evaluations, ticket: Any) -> None:
         units, values = self._arrays(told)
@@ -137,22 +143,35 @@ class Search:
             failed = np.full(self._basis.width, np.inf)
             with one_blas_thread():
                 values = np.hstack([values, [failed if r is None else self._basis.row(r) for r in told.residuals]])
-        return units, values.reshape(len(values), *self._row_shape)
+        return self._widened(units), values.reshape(len(values), *self._row_shape)
+
+    def _widened(self, units: np.ndarray) -> np.ndarray:
+        spare = self._padding.dim - self._dim if self._padding else 0
+        return np.hstack([units, np.full((len(units), spare), 0.5)])
+
+    def _as_a_design(self, units: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        rows = self._algorithm.initial if self._padding else len(units)  # type: ignore[attr-defined]
+        return _padded(units, rows, 0.5), _padded(values, rows, np.inf)
 
     @property
     def _row_shape(self) -> tuple[int, ...]:
         return (self._kind.width,) if self._kind.width > 1 else ()
 
+    def _program(self, function: Any) -> Program:
+        """A padded step serves many runs, so it is worth optimising even for a short one."""
+        return Program(function, self._brief and not (self._padding and function in (_ask, _ask_one)))
+
     def _call(self, function: Any, *arguments: Any) -> Any:
         with scope():
-            return jax.block_until_ready(Program(function, self._brief)(self._algorithm, *arguments))
+            return jax.block_until_ready(self._program(function)(self._algorithm, *arguments))
 
     def _rehearsal(self, design: np.ndarray, singly: bool) -> Iterator[None]:
         def prepared(function: Any, *arguments: Any) -> Any:
             with on_cpu_in_float64():
-                return Program(function, self._brief).prepare(self._algorithm, *arguments)
+                return self._program(function).prepare(self._algorithm, *arguments)
 
-        if (state := prepared(_start, self._key, design, np.zeros((len(design), *self._row_shape)))) is None:
+        design, values = self._as_a_design(self._widened(design), np.zeros((len(design), *self._row_shape)))
+        if (state := prepared(_start, self._key, design, values)) is None:
             return
         yield
         if singly:
@@ -169,7 +188,9 @@ def _first_key(seed: Any) -> Any:
     return jax.random.fold_in(jax.random.key(seed), 0)
 
 
-def _design(algorithm: Algorithm, key: Any, dim: int) -> Any:
+def _design(algorithm: Algorithm, key: Any, salt: Any, dim: int) -> Any:
+    """The first design, with the salt 0, is `run`'s."""
+    key = jax.lax.select(salt > 0, jax.random.fold_in(key, salt), key)
     return protocol.design(algorithm, jax.random.fold_in(key, 0), dim)
 
 
@@ -193,5 +214,5 @@ def _observe(algorithm: Algorithm, state: Any, points: Any, values: Any, count: 
     return jax.lax.fori_loop(0, count, lambda i, state: protocol.observe(algorithm, state, points[i], values[i]), state)
 
 
-def _padded(rows: np.ndarray, count: int) -> np.ndarray:
-    return np.concatenate([rows, np.zeros((count - len(rows), *rows.shape[1:]))])
+def _padded(rows: np.ndarray, count: int, fill: float = 0.0) -> np.ndarray:
+    return np.concatenate([rows, np.full((count - len(rows), *rows.shape[1:]), fill)])

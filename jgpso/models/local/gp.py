@@ -129,23 +129,23 @@ class LocalGP(LocalModel):
 
         The rate counts per turnover of the memory. A GP that predicts badly has learned noise, so that fades.
         """
-        prior, turnover = self._prior(len(view.centre)), min(view.news / self.memory, _FASTEST_TURNOVER)
+        prior, turnover = self._prior(len(view.centre)), jnp.minimum(view.news / self.rows, _FASTEST_TURNOVER)
         if (reals := prior.reals) < 2 or not state.metric.is_full or self.stays_few:
             return state
 
         def stepped() -> tuple[Metric, Theta]:
             gradient = found.features[:, :reals].T @ found.by_features[:, :reals]  # type: ignore[index]
             shape = state.metric.scaled(prior.scales(state.near.theta) * ~view.few)
-            shape = shape.descended(gradient, turnover * self.metric_rate, turnover * error)
+            shape = shape.descended(gradient, turnover * self.metric_rate, turnover * error, prior.dim)
             return shape, jnp.where(prior.marking("scales") & ~view.few, 0, state.near.theta)
 
-        can_learn = ~view.few | (evaluations > _POINTS_PER_ENTRY * reals * (reals + 1) / 2)
+        can_learn = (~view.few | (evaluations > _POINTS_PER_ENTRY * prior.dim * (prior.dim + 1) / 2)) & (prior.dim > 1)
         shape, theta = jax.lax.cond(can_learn & ~view.wide, stepped, lambda: (state.metric, state.near.theta))
         return state._replace(near=state.near._replace(theta=theta), metric=shape)
 
     def _prior(self, dim: int) -> Prior:
         terms, choices = (self.quadratic, self.quadratic, self.quadratic and self.separable), self.kind.domain.choices
-        return Prior(self.kernel, terms, dim - choices, choices)
+        return Prior(self.kernel, terms, dim - choices, choices, self.kind.domain.sizes(dim))
 
     def _optimiser(self) -> optax.GradientTransformation:
         return OPTIMISERS[self.optimiser] if isinstance(self.optimiser, str) else self.optimiser

@@ -61,12 +61,13 @@ class Covariance(kernels.Kernel):
 
     smooth: kernels.Kernel
     weights: Weights
+    dim: Any  # D, which leaves out axes that only pad the shapes
     reals: int = eqx.field(static=True)
 
     def evaluate(self, x: Array, y: Array) -> Array:
         z, w, (a, b, c) = x[: self.reals], y[: self.reals], self.weights.trend
         dot = z @ w
-        trend = (1 + dot) * (a * (1 + dot) + b + c) + b * (z @ z) * (w @ w) + c * self.reals * (z**2 @ w**2)
+        trend = (1 + dot) * (a * (1 + dot) + b + c) + b * (z @ z) * (w @ w) + c * self.dim * (z**2 @ w**2)
         if len(x) == self.reals:
             return self.smooth.evaluate(z, w) + trend
         differing = differ(x[self.reals :], y[self.reals :])
@@ -80,10 +81,17 @@ class Covariance(kernels.Kernel):
 
 
 class Prior:
-    """The GPs among which a fit chooses. `terms` says which of the trend's three are on."""
+    """The GPs among which a fit chooses. `terms` says which of the trend's three are on.
 
-    def __init__(self, kernel: kernels.Kernel, terms: tuple[bool, bool, bool], reals: int, choices: int) -> None:
+    `used` is how many of the real axes and of the choices are variables, if the rest only pad the shapes.
+    """
+
+    def __init__(
+        self, kernel: kernels.Kernel, terms: tuple[bool, bool, bool], reals: int, choices: int, used: Any = None
+    ) -> None:
         self.kernel, self.terms, self.reals = kernel, terms, reals
+        self.dim, used_choices = used or (reals, choices)
+        self._is_real, self._is_choice = np.arange(reals) < self.dim, np.arange(choices) < used_choices
         counts = len(first_theta(kernel)) - 1, 1, 1, reals, choices, choices, min(choices, 1)
         rows = [_RANGES[name] * count for name, count in zip(Weights._fields, counts, strict=True)]
         ends = np.cumsum([0, *map(len, rows)]).tolist()
@@ -109,19 +117,28 @@ class Prior:
         """`noise_scale` is a factor on each point's even noise."""
         numbers = jnp.exp(theta)
         weights = Weights(*(numbers[part] for part in self._slices))
-        weights = weights._replace(trend=weights.trend * np.array(self.terms, numbers.dtype))
-        kernel = Covariance(scaled(self.kernel, theta[self._slices.kernel]), weights, self.reals)
+        weights = weights._replace(
+            trend=weights.trend * np.array(self.terms, numbers.dtype),
+            label_variance=weights.label_variance * self._is_choice,
+        )
+        kernel = Covariance(
+            scaled(self.kernel, theta[self._slices.kernel]), weights, jnp.asarray(self.dim, float), self.reals
+        )
         far_noise = jax.tree_util.Partial(Covariance.far_noise, kernel)
         return Process(kernel, weights.noise[1] * noise_scale + far_noise(features), far_noise=far_noise)
 
     def confined(self, theta: Theta) -> Theta:
         """Within its ranges, and with scales of mean square 1, so that a radius is about a length in the cube."""
-        excess = jnp.log(jnp.exp(2 * self.scales(theta)).sum() / max(self.reals, 1)) / 2
-        theta = jnp.where(self.marking("scales"), theta - excess, theta)
+        excess = jnp.log(jnp.exp(2 * self.scales(theta)).sum(where=self._is_real) / jnp.maximum(self.dim, 1)) / 2
+        theta = theta.at[self._slices.scales].set(jnp.where(self._is_real, self.scales(theta) - excess, 0))
         return jnp.clip(theta, self.ranges.lowest, self.ranges.highest)
 
     def log_prior(self, theta: Theta) -> Array:
         """Each number is lognormal. The axes' shares of the squared scales are Dirichlet's, so many may be nearly 0."""
-        logs, evenness = 2 * self.scales(theta), _EVENNESS / max(self.reals, _EVENNESS)
-        log_shares = logs.sum() - self.reals * jnp.log(jnp.exp(logs).sum()) if self.reals else 0
+        logs, evenness = 2 * self.scales(theta), _EVENNESS / jnp.maximum(self.dim, _EVENNESS)
+        log_shares = (
+            logs.sum(where=self._is_real) - self.dim * jnp.log(jnp.exp(logs).sum(where=self._is_real))
+            if self.reals
+            else 0
+        )
         return evenness * log_shares - jnp.sum(((theta - self.ranges.first) / self.ranges.width) ** 2) / 2

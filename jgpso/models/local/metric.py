@@ -1,9 +1,10 @@
 """A learned linear map under which a narrow, rotated valley looks round."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 Square = Float[Array, "D D"]
@@ -42,22 +43,24 @@ class Metric(NamedTuple):
             return Metric(scales * self.into, self.back / scales)
         return Metric(scales[:, None] * self.into, self.back / scales[None])
 
-    def descended(self, gradient: Square, rate: Array | float, relaxation: Array) -> "Metric":
-        """One step down a gradient with respect to a linear map of the local coordinates.
+    def descended(self, gradient: Square, rate: Array | float, relaxation: Array, dim: Any) -> "Metric":
+        """One step down a gradient with respect to a linear map of the first `dim` local coordinates.
 
         The step keeps volumes, and stretches an axis by at most about e^`rate`. The metric then goes the share
         `relaxation` of the way back to the cube's own, and has the determinant 1.
         """
-        identity, symmetric = jnp.eye(len(gradient)), gradient + gradient.T
-        traceless = symmetric - jnp.trace(symmetric) / len(gradient) * identity
-        step = -rate * traceless / (1 + jnp.linalg.norm(traceless) / len(gradient) ** 0.5)
+        identity, symmetric, used = jnp.eye(len(gradient)), gradient + gradient.T, np.arange(len(gradient)) < dim
+        traceless = symmetric - jnp.trace(symmetric) / dim * identity * used[None]
+        step = -rate * traceless / (1 + jnp.linalg.norm(traceless) / dim**0.5)
         root = identity + step / 2 + step @ step / 8  # of the step's exponential, and always positive definite
-        into = self.into @ jnp.where(jnp.isfinite(step.sum()), root @ root, identity)
-        axes, squares = jax.lax.linalg.eigh(into @ into.T, symmetrize_input=False)
+        into, block = self.into @ jnp.where(jnp.isfinite(step.sum()), root @ root, identity), used[:, None] & used[None]
+        # Axes that only pad the shapes get the largest eigenvalues, and so stay last.
+        matrix = jnp.where(block, into @ into.T, 2 * jnp.sum(into**2, where=block) * identity)
+        axes, squares = jax.lax.linalg.eigh(matrix, symmetrize_input=False)
         thinnest = jnp.finfo(squares.dtype).eps ** 0.8  # it must stay clear of rounding
-        logs = jnp.log(jnp.maximum(squares / squares[-1], thinnest)) * (1 - relaxation) / 2
-        scales = jnp.exp(logs - logs.mean())[None]
-        return Metric(axes * scales, (axes / scales).T)
+        logs = jnp.log(jnp.maximum(squares / squares.max(where=used, initial=0), thinnest)) * (1 - relaxation) / 2
+        scales = jnp.exp(logs - logs.mean(where=used))[None]
+        return Metric(jnp.where(block, axes * scales, identity), jnp.where(block, axes / scales, identity).T)
 
 
 def plain(dim: int) -> Metric:

@@ -68,6 +68,7 @@ class LocalModel(Surrogate):
     memory: int = fields.size(None, 2)
     kind: Kind = fields.internal(default_factory=Kind)
     inputs: Any = fields.internal(default=None)  # a warp of the cube
+    used_memory: Any = fields.internal(default=None)  # if the rest of `memory` only pads the shapes
     wide: float = fields.internal(default=0.5)
     stays_wide: bool = fields.internal(default=False, static=True)  # also once points are many
     stays_few: bool = fields.internal(default=False, static=True)  # it then learns no metric
@@ -75,6 +76,11 @@ class LocalModel(Surrogate):
     @property
     def differentiable(self) -> bool:
         return True
+
+    @property
+    def rows(self) -> Any:
+        """How many points a fit may take."""
+        return self.memory if self.used_memory is None else self.used_memory
 
     @abc.abstractmethod
     def first_fit(self, key: PRNGKeyArray, dim: int) -> Any:
@@ -99,7 +105,7 @@ class LocalModel(Surrogate):
 
     def view(self, archive: Data, centre: Point, number: Array, news: int) -> View:
         """That of the step with this number. Among a few near points, noise would hide the signal."""
-        few = (archive.count < _FEW * (len(centre) + 1)) | self.stays_few
+        few = (archive.count < _FEW * (sum(self.kind.domain.sizes(len(centre))) + 1)) | self.stays_few
         wide_is_due = jnp.floor((number + 1) * self.wide) > jnp.floor(number * self.wide)
         return View(centre, few, wide_is_due & (few | self.stays_wide), news, whole=self.kind.noisy)
 
@@ -108,7 +114,8 @@ class LocalModel(Surrogate):
     ) -> tuple[ModelState, Neighbourhood, Posterior]:
         self, state, archive, view = fields.without_gradients((self, state, archive, view))
         frame = Region(self.kind.domain, view.centre, self.frame(state, view), jnp.ones(()), self.inputs)
-        size = jnp.where(view.few & ~view.wide & (not view.whole), _NEAR * (len(view.centre) + 1), self.memory)
+        fewer = jnp.minimum(_NEAR * (sum(self.kind.domain.sizes(len(view.centre))) + 1), self.rows)
+        size = jnp.where(view.few & ~view.wide & (not view.whole), fewer, self.rows)
         near = around(self.kind, frame, archive, self.memory, size, view.wide | view.by_mean)
         state, near, posterior = self.refit(state, key, near, view)
         evaluated = Evaluated(near.region, archive._replace(values=near.failed))
