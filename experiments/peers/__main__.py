@@ -36,7 +36,7 @@ def compare(suite: str, seeds: int | None) -> None:
     for name in plans.PLANS[suite].own:
         alike = itertools.groupby(plans.own_cases(suite, name), lambda case: seeds or plans.own_seeds(suite, case))
         for wanted, cases in alike:
-            count = min(wanted, plans.SAMPLER_SEEDS) if name == own.SAMPLER else wanted
+            count = wanted if name in (own.SERIAL, own.ASYNCHRONOUS) else min(wanted, plans.OTHER_SEEDS)
             found = runs.measure(own.entry(name), list(cases), count, stored.RESULTS / suite)
             stored.add(stored.own_file(suite), found)
     pages.publish(suite)

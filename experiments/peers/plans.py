@@ -13,7 +13,7 @@ from experiments.peers.suites.case import Case
 from experiments.peers.suites.fits.summary import by_regime
 from experiments.peers.suites.tables import MEASURED
 
-SAMPLER_SEEDS, SAMPLER_PROBLEMS = 5, 3
+OTHER_SEEDS, SAMPLER_PROBLEMS = 5, 3  # the seeds are those of the sampler and of our baselines
 HEBO_PROBLEMS = ("svr-tuning", "lynx-hare-fit", "branin-d2", "goldstein-price-d2")
 HEBO_PROBLEMS += ("bbob-f6-d2", "bbob-f8-d2", "bbob-f10-d2", "bbob-f17-d2")
 TOO_SLOW_FOR_GP = ("g10", "bbob-constrained-f1-d10", "bbob-constrained-f31-d10")
