@@ -57,6 +57,9 @@ BOUNDS = {
     "adaptive": (1e-13, 1e-9),
     "random": (1, 5),
     "TuRBO": (0.01, 0.5),
+    "LogEI": (0.05, 1),
+    "SCBO": (0.05, 1),
+    "ParEGO": (0.05, 1),
 }
 
 
