@@ -8,6 +8,7 @@ import re
 import shutil
 import subprocess
 import sys
+import types
 from unittest import mock
 
 import jax
@@ -129,6 +130,14 @@ USERS_CODE = {
 @pytest.mark.parametrize("made", USERS_CODE.values(), ids=USERS_CODE)
 def test_a_call_with_users_code_has_none(made):
     assert digest(made()) is None
+
+
+def test_a_users_module_with_the_name_of_one_of_pythons_is_users_code():
+    module = types.ModuleType("profile")
+    exec("def f(x): return x", vars(module))
+    with mock.patch.dict(sys.modules, profile=module):
+        assert digest(module.f) is None
+        assert digest(module) is None
 
 
 def test_a_users_function_has_none():

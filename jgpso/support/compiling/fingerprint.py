@@ -20,7 +20,9 @@ import numpy as np
 
 _PACKAGE = Path(__file__).parents[2]
 _LIBRARIES = "jgpso", "jax", "jaxlib", "numpy", "scipy", "equinox", "jaxtyping", "optax", "tinygp"
-_TRUSTED = {*_LIBRARIES, *sys.stdlib_module_names}
+# Not all of Python's own modules: a user's file may have the name of one, such as `profile` or `signal`.
+_PYTHONS = "builtins", "abc", "collections", "dataclasses", "functools", "itertools", "math", "types", "typing"
+_TRUSTED = {*_LIBRARIES, *_PYTHONS}
 _FILTER_JIT = type(eqx.filter_jit(abs))
 _LITERALS = {types.NoneType, types.EllipsisType, bool, int, float, complex, str, bytes, range, slice, jax.Device}
 _WRAPPERS = {
@@ -38,7 +40,10 @@ _patched: set[str] = set()  # JAX may still hold traces of the other version, so
 def of(call: Any) -> str | None:
     """None unless every part of the `call` is on the list in `_Walk.described`."""
     walk = _Walk()
-    texts = [repr(walk.described(call))]
+    try:
+        texts = [repr(walk.described(call))]
+    except (RecursionError, ValueError):  # a list that holds itself, or a closure that is not filled in yet
+        return None
     for definition in walk.definitions:  # the list grows meanwhile
         texts.append(text := repr(walk.defined(definition)))
         if _first_seen.setdefault(definition, text) != text:
@@ -68,7 +73,7 @@ class _Walk:
         if cls in (set, frozenset):
             return sorted(repr(self.described(part)) for part in value)
         home = _home(value)
-        if cls is types.ModuleType and home in _TRUSTED:
+        if cls is types.ModuleType and (home in _TRUSTED or (attributes and home in sys.stdlib_module_names)):
             return value.__name__, home == "jgpso" and self._named(vars(value), attributes, attributes)
         if home == "jgpso" and (cls is types.FunctionType or (isinstance(value, type) and _is_global(value))):
             if value not in self._listed:
