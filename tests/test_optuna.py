@@ -1,5 +1,6 @@
-"""The sampler inside Optuna. Only the last test compiles `adaptive`."""
+"""The sampler inside Optuna. Only the last two tests compile `adaptive`."""
 
+import collections
 import logging
 import math
 import pickle
@@ -15,6 +16,7 @@ from optuna.testing import pytest_samplers
 import jgpso
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.optuna.parameters import Inference
+from jgpso.support.compiling.variant import Variant
 
 optuna.logging.set_verbosity(optuna.logging.ERROR)
 
@@ -350,3 +352,25 @@ def test_it_solves_a_bowl_and_a_new_sampler_goes_on_from_the_trials():
     loaded.add_trials(study.trials)
     loaded.optimize(objective, 6)  # fewer than a first sample
     assert study.best_value > -1e-4 and max(trial.value for trial in loaded.trials[35:]) > -1e-3
+
+
+@pytest.mark.slow
+def test_parameters_that_appear_one_by_one_compile_at_most_three_times(monkeypatch):
+    def objective(trial):
+        model = trial.suggest_categorical("model", list("abcdefghijk"))
+        own = trial.suggest_int(model, 1, 40) / 40 if model in "bdf" else trial.suggest_float(model, 0, 1)
+        return (trial.suggest_float("shared", 0, 1) - 0.3) ** 2 + (own - 0.6) ** 2 + (model != "c")
+
+    def counted(variant, compiled=Variant.compiled):
+        programs[variant._call.function.__name__].add(variant._call)
+        return compiled(variant)
+
+    programs = collections.defaultdict(set)
+    monkeypatch.setattr(Variant, "compiled", counted)
+    study = optuna.create_study(sampler=jgpso.optuna.Sampler(seed=0))
+    for trial in range(100):
+        if trial < 88:  # a new model every eight trials, so that most appear after the search has begun
+            study.enqueue_trial({"model": "abcdefghijk"[trial // 8]})
+        study.optimize(objective, 1)
+    assert len({name for trial in study.trials for name in trial.params}) == 13
+    assert max(map(len, programs.values())) <= 3, {name: len(calls) for name, calls in programs.items()}
