@@ -15,6 +15,8 @@ import numpy as np
 import pandas as pd
 
 import jgpso
+from jgpso.blackbox.space.description import Description
+from jgpso.job.file import Plan
 from jgpso.sheet.suggest import suggest
 
 # Each file's first column numbers its entries, or else it has no header. Its last column is the yield.
@@ -48,11 +50,12 @@ def through_an_optimizer(table: Measured, problem: dict, batch: int) -> int:
 
 
 def through_a_sheet(table: Measured, problem: dict, batch: int) -> int:
-    rng = np.random.default_rng(problem["seed"])
+    rng, plan = np.random.default_rng(problem["seed"]), Plan(problem["budget"], problem["seed"], "adaptive")
+    description = Description(problem["bounds"], problem["objectives"])
     with tempfile.TemporaryDirectory() as folder:
         sheet = Path(folder) / "sheet.csv"
         for _ in range(problem["budget"] // batch):
-            suggest(problem, sheet, batch)
+            suggest(description, plan, sheet, batch)
             with sheet.open(newline="") as file:
                 headings, *rows = csv.reader(file)
             rows = [[*rows[i][:-1], table.at(rows[i][:-1])] for i in rng.permutation(len(rows))]

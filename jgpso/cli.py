@@ -1,5 +1,7 @@
 """The `jgpso` command. Each command imports what it needs, so that help and refusals come at once."""
 
+import atexit
+import gc
 import io
 import os
 import re
@@ -13,7 +15,8 @@ import typer
 from typer import Argument, Option
 
 import jgpso
-from jgpso.job.messages import counted, line, say
+from jgpso.job.messages import line, say
+from jgpso.support.text import counted
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,10 +60,10 @@ def suggest(
     n: Annotated[int, Option("-n", min=0, help="How many rows to add.")] = 1,
 ) -> int:
     """Add the next experiments to a sheet of those done by hand."""
-    problem = _problem(file)
+    problem, plan = _by_hand(file)
     from jgpso.sheet import suggest as sheets
 
-    print(sheets.suggest(problem, sheet, n))
+    print(sheets.suggest(problem, plan, sheet, n))
     return 0
 
 
@@ -134,10 +137,10 @@ def report(
     elif page.has_journal(path):
         raise ValueError(f"--job is for a sheet, and {path} describes itself; leave it out")
     else:
-        described = _problem(job)
+        described, plan = _by_hand(job)
         from jgpso.sheet import suggest as sheets
 
-        result = sheets.result(described, path)
+        result = sheets.result(described, plan, path)
     print(f"Wrote {page.write(result, path, out)}")
     return 0
 
@@ -196,17 +199,19 @@ def _prepare() -> None:
 
     folder.find()  # it refuses a bad JGPSO_CACHE_MB
     os.environ.setdefault("JAX_PLATFORMS", "cpu")  # any accelerator is the user's program's
+    gc.set_threshold(100_000)  # importing JAX makes many objects, and all stay alive
+    atexit.register(gc.freeze)  # or Python would walk them all several times as it exits
 
 
-def _problem(job_file: Path) -> dict[str, Any]:
-    """The keywords of an `Optimizer`, for experiments by hand."""
+def _by_hand(job_file: Path) -> tuple[Any, Any]:
+    """The problem's description and the plan of its search, for a sheet."""
     from jgpso.job import file
 
     _prepare()
     job = file.read(job_file, by_hand=True)
     for remark in job.remarks:
         say(remark)
-    return job.arguments()
+    return job.problem, job.plan()
 
 
 def _study(source: Any, out: Path, **where: Any) -> int:

@@ -4,31 +4,31 @@ Workers import this file, so it imports nothing heavy.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 
 class Evaluations(NamedTuple):
-    """A row for each point. One call of f gives one row."""
+    """A row for each point. One call of f gives one row.
+
+    Code reads the columns by name and copies rows whole, so a further field needs no other change to travel with them.
+    """
 
     xs: np.ndarray
     values: np.ndarray  # the outputs, as f returned them; of residuals, their sum of squares
     residuals: np.ndarray  # objects: an array in f's shape, or None. Copies of a row share the array.
     errors: np.ndarray  # objects: why the point has no value, if that is known, or None
-    breach: np.ndarray  # of the bounds and the cheap constraints. It is 0 until `Specification.checked` has seen them.
+    breach: np.ndarray  # of the bounds and the cheap constraints. It is 0 until `Description.checked` has seen them.
     gaps: np.ndarray  # objects: which residuals are masked, and so 0; of a failed point, which are not finite; or None
 
     @classmethod
-    def of(
-        cls, xs: np.ndarray, values: np.ndarray, residuals: Any = None, errors: Any = None, gaps: Any = None
-    ) -> "Evaluations":
-        """`residuals`, `errors` and `gaps` have an entry for each point, if they are given."""
-        count = len(xs)
-        return cls(
-            xs, values, _objects(residuals, count), _objects(errors, count), np.zeros(count), _objects(gaps, count)
-        )
+    def of(cls, xs: np.ndarray, values: np.ndarray, **columns: Any) -> "Evaluations":
+        """Each of `columns` has an object for each point. A column that is not given holds None."""
+        nothing = cls._make(np.full(len(xs), None) for _ in cls._fields)
+        given = {name: np.fromiter(entries, object, len(xs)) for name, entries in columns.items()}
+        return nothing._replace(xs=xs, values=values, breach=np.zeros(len(xs)), **given)
 
     @classmethod
     def of_residuals(cls, xs: np.ndarray, residuals: Iterable[np.ndarray]) -> "Evaluations":
@@ -41,7 +41,7 @@ class Evaluations(NamedTuple):
             kept.append(array if math.isfinite(sums[-1]) else None)
             lacking = masked if math.isfinite(sums[-1]) else ~np.isfinite(array)
             gaps.append(lacking if lacking.any() and not (lacking | masked).all() else None)
-        return cls.of(xs, np.array(sums).reshape(-1, 1), kept, gaps=gaps)
+        return cls.of(xs, np.array(sums).reshape(-1, 1), residuals=kept, gaps=gaps)
 
     @classmethod
     def failure(cls, x: np.ndarray, error: str) -> "Evaluations":
@@ -61,6 +61,14 @@ class Evaluations(NamedTuple):
 
     def then(self, *others: "Evaluations") -> "Evaluations":
         return Evaluations(*map(np.concatenate, zip(self, *others, strict=True)))
+
+
+Revision = Callable[[Evaluations], Evaluations]
+
+
+def are_at(xs: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """Which rows of `xs` are the point `x`. NaN, for an inactive variable, equals itself here."""
+    return ((xs == x) | (np.isnan(xs) & np.isnan(x))).all(axis=1)
 
 
 def as_residuals(given: Any) -> np.ndarray | None:
@@ -89,7 +97,3 @@ def _has_masks(given: Any) -> bool:
 def _masked(given: Any) -> np.ndarray:
     """NumPy drops the masks of arrays in nested lists."""
     return np.ma.stack([_masked(part) for part in given]) if isinstance(given, list | tuple) else np.ma.asarray(given)
-
-
-def _objects(entries: Any, count: int) -> np.ndarray:
-    return np.full(count, None) if entries is None else np.fromiter(entries, object, count)

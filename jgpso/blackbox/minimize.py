@@ -10,19 +10,18 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
+import scipy
 
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.progress import bar
-from jgpso.blackbox.engine.results import INTERRUPTED
+from jgpso.blackbox.engine.results import Result
 from jgpso.blackbox.engine.runs import Run, Watch
 from jgpso.blackbox.engine.stopping import Stopping
-from jgpso.blackbox.space import points
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.storage import journal
-from jgpso.blackbox.storage.known import paths, specification
+from jgpso.blackbox.storage.known import paths
 from jgpso.blackbox.workers import evaluation, objective
 from jgpso.blackbox.workers.sending import Call
 from jgpso.support import checks
@@ -49,14 +48,14 @@ def minimize(
     target: float | None = None,
     max_time: float | None = None,
     patience: int | None = None,
-    callback: Callable[[OptimizeResult], Any] | None = None,
+    callback: Callable[["scipy.optimize.OptimizeResult"], Any] | None = None,
     progress: bool = False,
     on_error: str = "raise",
     workers: int | Executor | None = None,
     asynchronous: bool | int = False,
     timeout: float | None = None,
     checkpoint: str | os.PathLike[str] | None = None,
-) -> OptimizeResult:
+) -> "scipy.optimize.OptimizeResult":
     """Minimise an ordinary Python function in at most `budget` calls.
 
     Args:
@@ -126,62 +125,55 @@ def minimize(
         >>> round(result.params["a"], 2), result.params["b"]
         (1.0, 2)
     """
-    return run(**locals())
+    began = time.monotonic()
+    if not callable(f):
+        raise TypeError(f"f must be callable; got {f!r}")
+    skip = checks.one_of("on_error", on_error, ("raise", "skip")) == "skip"
+    _check_apart(known, checkpoint)
+    start = {"x0": x0, "spread": spread, "known": known, "defaults": defaults}
+    problem = Description(
+        bounds, objectives, outcome_constraints, constraints, noise, residuals, absolute_sigma, **start
+    )
+    campaign = Campaign(problem, budget, seed, algorithm)
+    stopping = Stopping(campaign, began, max_time, patience, target, callback)
+    return run(f, campaign, stopping, args, skip, workers, asynchronous, timeout, checkpoint, progress)
 
 
 def run(
     f: Callable[..., Any],
-    bounds: Any,
-    budget: int = 200,
-    seed: int = 0,
-    started: Any = (),
+    campaign: Campaign,
+    stopping: Stopping,
+    args: Any = (),
+    skip: bool = False,
+    workers: Any = None,
+    asynchronous: Any = False,
+    timeout: Any = None,
+    checkpoint: Any = None,
+    progress: bool = False,
+    *,
     logged: bool = False,
+    started: Any = (),
     watch: Watch | None = None,
-    **given: Any,
-) -> Any:
-    """`minimize`, which first finishes the points that an earlier process has `started` and the journal lacks.
+) -> Result:
+    """Evaluate f at the campaign's points until it ends. With `skip`, an exception in f is a failed point.
 
-    If `logged`, progress that goes to a file is a line for each value. `watch` is as for `Run`.
+    Jobs use the last three. If `logged`, progress that goes to a file is a line for each value. `started` and `watch`
+    are as for `Run`.
     """
-    began, keywords = time.monotonic(), minimize.__kwdefaults__ | given  # type: ignore[operator]
-
-    def picked(*names: str) -> list[Any]:
-        return [keywords[name] for name in names]
-
-    if not callable(f):
-        raise TypeError(f"f must be callable; got {f!r}")
-    skip = checks.one_of("on_error", keywords["on_error"], ("raise", "skip")) == "skip"
-    _check_apart(*picked("known", "checkpoint"))
-    spec = specification({"bounds": bounds} | keywords)
-    campaign = Campaign(spec, budget, seed, *picked("algorithm", "x0", "known", "spread", "defaults"))
-    stopping = Stopping(campaign, began, *picked("target", "callback", "max_time", "patience"))
-    call_at = functools.partial(_call_at, f, keywords["args"], spec, skip)
-    checkpoint, shown = keywords["checkpoint"], bool(keywords["progress"])
-    parallel = *picked("workers", "asynchronous", "timeout"), skip, bool(spec.noise)
+    problem, noisy = campaign.problem, bool(campaign.problem.noise)
+    call_at = functools.partial(_call_at, f, args, problem, skip)
     with contextlib.ExitStack() as stack:
-        evaluate, log = stack.enter_context(evaluation.opened(call_at, *parallel)), None
-        if checkpoint is not None:
-            log = stack.enter_context(
-                journal.opened(checkpoint, spec.space, spec.outputs, spec.noise, spec.absolute_sigma)
-            )
+        evaluate = stack.enter_context(evaluation.opened(call_at, workers, asynchronous, timeout, skip, noisy))
+        log = None if checkpoint is None else stack.enter_context(journal.opened(checkpoint, problem))
         held = 0 if log is None else len(log.held.xs)
-        show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if shown else None
-        skips = skip or keywords["timeout"] is not None
-        loop = Run(campaign, stopping, evaluate, log, show, points.read(spec.space, "started", started), watch, skips)
-        try:
-            loop.asynchronously() if keywords["asynchronous"] else loop.in_batches()
-        except BaseException as error:
-            with contextlib.suppress(AttributeError):  # some exceptions take no attributes
-                error.jgpso_result = loop.result(  # type: ignore[attr-defined]
-                    success=False, status=INTERRUPTED, message=f"The run was ended by {type(error).__name__}."
-                )
-            raise
-        return loop.result()
+        show = stack.enter_context(bar(campaign.budget, "evaluations", True, logged, held)) if progress else None
+        loop = Run(campaign, stopping, evaluate, log, show, started, watch, skips=skip or timeout is not None)
+        return loop.to_the_end(asynchronous)
 
 
-def _call_at(f: Callable[..., Any], args: Any, spec: Specification, skip: bool, x: np.ndarray) -> Call:
-    shared = f, args if isinstance(args, tuple) else (args,), skip, spec.outputs.names, spec.outputs.residuals
-    return Call(objective.call, shared, (x, spec.space.keywords(x) if spec.space.names else None))
+def _call_at(f: Callable[..., Any], args: Any, problem: Description, skip: bool, x: np.ndarray) -> Call:
+    shared = f, args if isinstance(args, tuple) else (args,), skip, problem.outputs.names, problem.outputs.residuals
+    return Call(objective.call, shared, (x, problem.space.keywords(x) if problem.space.names else None))
 
 
 def _check_apart(known: Any, checkpoint: Any) -> None:

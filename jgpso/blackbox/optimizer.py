@@ -7,17 +7,16 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from scipy.optimize import OptimizeResult
+import scipy
 
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.misfits import warn_of_misfits
-from jgpso.blackbox.engine.once import Once
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.cheap.constraints import from_stored
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Label, from_description
 from jgpso.support import checks
 
@@ -83,15 +82,15 @@ class Optimizer:
         constraints: Any = (),
         noise: bool | float = False,
     ) -> None:
-        self._spec = Specification(
-            bounds, objectives, outcome_constraints, constraints, noise, residuals, absolute_sigma
+        start = {"x0": x0, "spread": spread, "known": known, "defaults": defaults}
+        self._problem = Description(
+            bounds, objectives, outcome_constraints, constraints, noise, residuals, absolute_sigma, **start
         )
-        self._campaign = Campaign(self._spec, budget, seed, algorithm, x0, known, spread, defaults)
+        self._campaign = Campaign(self._problem, budget, seed, algorithm)
         self._algorithm = algorithm
         self._calls: list[_Call] = []
         self._last_asked: int | None = None  # how many points the last ask gave, if it had a number
         self._strays = 0  # told points that answered none, though some were awaited
-        self._once = Once()
 
     def ask(self, n: int | None = None) -> np.ndarray:
         """Points as rows, in which a label is its index and an inactive variable is NaN.
@@ -107,7 +106,7 @@ class Optimizer:
             self._calls.append(None)
         self._last_asked = None if n is None else len(xs)
         if n and not len(xs) and self._strays and (awaited := len(self._campaign.awaited())):
-            self._once.warn(
+            self._campaign.once.warn(
                 "strays",
                 f"the rest of the budget is held by {awaited} points that still lack a value, and {self._strays} told "
                 "points were too far from any asked one to stand for it. ask() without a number gives those awaited",
@@ -121,42 +120,43 @@ class Optimizer:
         point. A point that is plainly an awaited one, rounded for example, stands for it. After `ask()`, so do any
         points if there are exactly as many as are awaited. Other points are used too, and count toward the budget.
         """
-        self._take(self._spec.read("xs", xs, "values", values))
+        self._take(self._problem.read("xs", xs, "values", values))
 
     def params(self, xs: Any) -> list[dict[str, Label]]:
         """A dict for each point of `xs`, with labels and Python integers, and without its inactive variables.
 
         Variables without names are x0, x1 and so on.
         """
-        return [self._spec.space.keywords(x) for x in points.read(self._spec.space, "xs", xs)]
+        return [self._problem.space.keywords(x) for x in points.read(self._problem.space, "xs", xs)]
 
-    def result(self) -> OptimizeResult:
+    def result(self) -> "scipy.optimize.OptimizeResult":
         """The best point so far, `known` ones included, and all new evaluations in the order asked."""
         return self._campaign.result()
 
     def __getstate__(self) -> dict[str, Any]:
         """The arguments and the calls, which any later release can replay. The search's own state is not stored."""
-        spec, campaign = self._spec, self._campaign
+        problem, campaign = self._problem, self._campaign
         algorithm = self._algorithm if isinstance(self._algorithm, str) else cloudpickle.dumps(self._algorithm)
         arguments: dict[str, Any] = {"budget": campaign.budget, "seed": campaign.seed, "x0": campaign.x0}
-        arguments |= {"known": _stored(campaign.known)}
-        state = {"variables": spec.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
-        plain = spec.space.plain and spec.outputs.plain and spec.noise is False and not spec.constraints
-        newer = {"spread": campaign.spread, "residuals": spec.outputs.residuals}
-        has_gaps = campaign.known.then(campaign.ledger.told()).has_gaps.any()
-        version = max(spec.space.version, 4 if spec.absolute_sigma or has_gaps else 3 if any(newer.values()) else 2)
+        arguments |= {"known": _stored(campaign.monitor.known)}
+        state = {"variables": problem.space.described(), "algorithm": algorithm, "calls": list(self._calls)}
+        plain = problem.space.plain and problem.outputs.plain and problem.noise is False and not problem.constraints
+        newer = {"spread": problem.spread, "residuals": problem.outputs.residuals}
+        has_gaps = campaign.monitor.known.then(campaign.ledger.told()).has_gaps.any()
+        version = max(
+            problem.space.version, 4 if problem.absolute_sigma or has_gaps else 3 if any(newer.values()) else 2
+        )
         if plain and version < 3 and not self._has_streamed(self._calls):
             return {"version": 1, "arguments": arguments, **state}
-        arguments |= spec.outputs.arguments | {"noise": spec.noise} | (newer if version > 2 else {})
-        arguments |= {"absolute_sigma": spec.absolute_sigma} if version > 3 else {}
-        added = {"constraints": spec.constraints.stored(), "awaited": campaign.awaited()}
+        arguments |= problem.outputs.arguments | {"noise": problem.noise} | (newer if version > 2 else {})
+        arguments |= {"absolute_sigma": problem.absolute_sigma} if version > 3 else {}
+        added = {"constraints": problem.constraints.stored(), "awaited": campaign.awaited()}
         return {"version": version, "arguments": arguments, **state, **added}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["version"] > PICKLE_VERSION:
             raise ValueError(f"this Optimizer has format version {state['version']}; upgrade jgpso to read it")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # each was given when the call was first made
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # each came with the original call
             self._restore(state)
 
     def _restore(self, state: dict[str, Any]) -> None:
@@ -175,7 +175,7 @@ class Optimizer:
         if streamed:
             self._replay([*tells, {"expect": state["awaited"]}, {"ask": 0}])
         else:
-            self._relearn(self._spec.checked(Evaluations.then(*map(_restored, tells))))
+            self._relearn(self._problem.checked(Evaluations.then(*map(_restored, tells))))
 
     def _take(self, given: Evaluations) -> None:
         awaited, count = len(self._campaign.awaited()), len(given.xs)
@@ -190,16 +190,16 @@ class Optimizer:
             self._warn_of_breaches(given, told)
 
     def _warn_of_breaches(self, given: Evaluations, told: Evaluations) -> None:
-        gaps = np.abs(self._spec.space.shares(told.xs) - self._spec.space.shares(given.xs))
+        gaps = np.abs(self._problem.space.shares(told.xs) - self._problem.space.shares(given.xs))
         if moved := np.sum(gaps.max(axis=1) > points.SAME):
-            self._once.warn(
+            self._campaign.once.warn(
                 "moved",
                 f"{moved} of {len(told.xs)} points in xs were rounded past a constraint. Such points are recorded as "
                 "they were asked for",
             )
-        if "misfits" not in self._once.said and told.breach.any():
-            self._once.said.add("misfits")
-            warn_of_misfits(self._spec, told, "xs")
+        if "misfits" not in self._campaign.once.said and told.breach.any():
+            self._campaign.once.said.add("misfits")
+            warn_of_misfits(self._problem, told, "xs")
 
     def _unrounded(self, told: Evaluations, rows: list[int | None]) -> Evaluations:
         """A point that was rounded past a cheap constraint counts as the one that was asked, as at a bound."""
@@ -208,11 +208,11 @@ class Optimizer:
         xs = told.xs.copy()
         for i, row in ((i, row) for i, row in enumerate(rows) if row is not None and told.breach[i] > 0):
             (asked,) = self._campaign.ledger.at([row]).xs
-            xs[i] = asked if points.is_rounded(self._spec.space, xs[i], asked) else xs[i]
-        return self._spec.checked(told._replace(xs=xs))
+            xs[i] = asked if points.is_rounded(self._problem.space, xs[i], asked) else xs[i]
+        return self._problem.checked(told._replace(xs=xs))
 
     def _tell(self, told: Evaluations, rows: list[int | None]) -> None:
-        self._campaign.check(told, "values")
+        self._campaign.monitor.check(told, "values")
         self._calls.append(_stored(told))  # first, since the user may have made errors of the campaign's warnings
         self._campaign.tell(told, rows)
 
@@ -224,7 +224,7 @@ class Optimizer:
         """Whether the calls still fit. Another release or machine may ask for other points than they answer."""
         for call in calls:
             if isinstance(call, tuple):
-                self._take(self._spec.checked(_restored(call)))
+                self._take(self._problem.checked(_restored(call)))
             elif call is None:
                 if len(self._campaign.awaited()):
                     return False
@@ -254,5 +254,5 @@ def _stored(evaluations: Evaluations) -> _Stored:
 
 def _restored(stored: _Stored) -> Evaluations:
     xs, values, *of_a_fit = stored
-    residuals, gaps = (*of_a_fit, None, None)[:2]
-    return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, residuals, gaps=gaps)
+    columns = dict(zip(("residuals", "gaps"), of_a_fit, strict=False))
+    return Evaluations.of(xs, values[:, None] if values.ndim == 1 else values, **columns)

@@ -59,8 +59,6 @@ def clustered(units: np.ndarray, values: np.ndarray, is_label: np.ndarray, probe
     own_gap = distances(means[coarse], means[next_centre]).min() if len(coarse) == _ENOUGH else 0
     in_the_box = np.median([distances(means, probe).min() for probe in probes])
     spacing = min(in_the_box, max(own_gap, _CLOSE * extent) / _NEAR)
-    is_apart, groups = (
-        np.isin(np.arange(len(means)), cover(means, 0, _APART * spacing)[0]),
-        cover(means, 0, _NEAR * spacing)[1],
-    )
+    is_apart = np.isin(np.arange(len(means)), cover(means, 0, _APART * spacing)[0])
+    groups = cover(means, 0, _NEAR * spacing)[1]
     return Clusters(means, sums[:, -1] / counts, counts, groups, is_apart, rows, max(_APART * spacing, _SAME * extent))

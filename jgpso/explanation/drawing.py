@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jgpso.support.text import printable
+
 ORANGE, BLUE, GREY = "#D55E00", "#0072B2", "0.6"
 EVALUATED: dict[str, Any] = {"marker": ".", "color": GREY, "label": "evaluated"}
 INFEASIBLE: dict[str, Any] = {
@@ -114,11 +116,6 @@ def say(ax: Any, sentence: str) -> None:
         0.5, 0.5, textwrap.fill(printable(sentence), 50), ha="center", va="center", transform=ax.transAxes, **VERBATIM
     )
     ax.set_axis_off()
-
-
-def printable(text: Any) -> str:
-    """With an escape for each character that has no picture, or that XML cannot hold."""
-    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in str(text))
 
 
 def shortened(text: Any, width: int = 36) -> str:

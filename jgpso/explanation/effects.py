@@ -125,8 +125,7 @@ def draw_slice(subject: Subject, ax: Any, cut: Slice, scale: Scale, ends: np.nda
     axis.apply(ax, "x")
     scale.apply(ax, "y", subject.title)
     ax.set_ylim(ends)
-    kinds = (subject.feasible, EVALUATED | {"marker": "|"}), (subject.infeasible, INFEASIBLE), (subject.failed, FAILED)
-    strip = drawing.mark_in_strip(ax, [(evaluated[rows], style) for rows, style in kinds])
+    strip = drawing.mark_in_strip(ax, [(evaluated[rows], style) for rows, style in _kinds(subject, marker="|")])
     if cut.through is not subject.best:
         ax.set_title("inactive at the best point", fontsize="medium", style="italic", pad=strip + 6)
 
@@ -170,11 +169,7 @@ def draw_plane(subject: Subject, ax: Any, plane: Plane, scale: Scale, levels: np
     x, y = across(subject.xs[:, across.index]), up(subject.xs[:, up.index])
     outlined = {"color": "white", "markeredgecolor": "0.2", "markeredgewidth": 0.5, "markersize": 7}
     active = ~np.isnan(x + y)
-    for rows, style in (
-        (subject.feasible, EVALUATED | outlined),
-        (subject.infeasible, INFEASIBLE),
-        (subject.failed, FAILED),
-    ):
+    for rows, style in _kinds(subject, **outlined):
         mark(ax, x[rows & active], y[rows & active], style)
     mark(ax, across(through[across.index]), up(through[up.index]), BEST, markersize=16, clip_on=False, zorder=4)
     across.apply(ax, "x")
@@ -203,13 +198,14 @@ def draw_predictions(subject: Subject, model: Model, ax: Any) -> None:
     scale = Scale.of(both := np.append(subject.values[known], model.left_out[known]), log=False)
     ends = scale([both.min(), both.max()])
     ax.plot(ends, ends, color="black", linewidth=0.8, label="exact")
-    for rows, style in (
-        (subject.feasible, EVALUATED | {"color": BLUE}),
-        (subject.infeasible, INFEASIBLE),
-        (subject.failed, FAILED),
-    ):
+    for rows, style in _kinds(subject, color=BLUE):
         mark(ax, scale(subject.values[rows & known]), scale(model.left_out[rows & known]), style)
     name = drawing.shortened(subject.title, 26)
     scale.apply(ax, "x", f"observed {name}")
     scale.apply(ax, "y", f"predicted {name}")
     ax.legend(loc="upper left")
+
+
+def _kinds(subject: Subject, **style: Any) -> list[tuple[np.ndarray, dict[str, Any]]]:
+    """The rows of each kind of evaluation, with its mark. `style` changes that of the feasible ones."""
+    return [(subject.feasible, EVALUATED | style), (subject.infeasible, INFEASIBLE), (subject.failed, FAILED)]

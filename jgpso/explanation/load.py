@@ -6,14 +6,11 @@ from typing import Any
 
 from scipy.optimize import OptimizeResult
 
-from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.engine.repeats import Repeats
-from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.engine import results
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import from_description
 from jgpso.blackbox.storage import journal, records
-
-_AMPLE = 100  # evaluations. A budget with this many left keeps as many repeats as any does.
+from jgpso.support.warning import warn
 
 
 def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, constraints: Any = ()) -> OptimizeResult:
@@ -43,26 +40,13 @@ def load(path: str | os.PathLike[str], *, noise: bool | float | None = None, con
     _, outputs = journal.layout(held.header, str(file))
     bounds, settings = from_description(held.header["variables"]), held.settings
     settings |= {} if noise is None else {"noise": noise}
-    spec = Specification(
+    if file != given and (given / records.KNOWN_IN_A_JOB).exists():
+        settings["known"] = given / records.KNOWN_IN_A_JOB
+    problem = Description(
         bounds, outputs.directions, outputs.limits, constraints, residuals=outputs.residuals, **settings
     )
-    known = given / records.KNOWN_IN_A_JOB
-    held_here = journal.evaluations(held, str(file), spec.space, spec.outputs)
-    return result_of(spec, held_here, known=known if file != given and known.exists() else None)
-
-
-def result_of(
-    spec: Specification, evaluations: Evaluations, budget: int | None = None, known: Any = None
-) -> OptimizeResult:
-    """Of a run that made these evaluations, in this order. No algorithm is asked for anything."""
-    campaign = Campaign(spec, budget or _likely_budget(evaluations), 0, "SPSO", None, known)
-    campaign.resume(spec.checked(evaluations))
-    return campaign.result("" if budget else f"{len(evaluations.xs)} evaluations are recorded.")
-
-
-def _likely_budget(evaluations: Evaluations) -> int:
-    """Under noise, the budget says how many of the last evaluations are repeats of the recommended point."""
-    count = len(evaluations.xs)
-    at_the_end = Repeats(count + _AMPLE).at_the_end_of(evaluations.xs)
-    is_spent = at_the_end - Repeats(count).reserved in (0, 1) or not at_the_end  # the search's last may be that point
-    return max(count, 1) if is_spent else count + _AMPLE
+    result = results.result_of(problem, journal.evaluations(held, str(file), problem.space, problem.outputs))
+    if remark := results.width_remark(problem, result, None):
+        warn(remark)
+    result.message = " ".join(filter(None, [f"{result.nfev} evaluations are recorded.", result.message, remark]))
+    return result

@@ -9,7 +9,8 @@ from scipy import stats
 from jgpso.explanation import wording
 from jgpso.explanation.model import Evidence, Model
 from jgpso.explanation.subject import Subject
-from jgpso.explanation.wording import counted, listed, number, percent
+from jgpso.explanation.wording import listed, number, percent
+from jgpso.support.text import counted
 
 _NEAR, _ON = 0.005, 1e-12  # of a range: how far from a bound or a limit
 _RUNNERS_UP = 4  # the points that show how finely the search has placed the best one

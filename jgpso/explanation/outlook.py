@@ -6,7 +6,7 @@ import numpy as np
 
 from jgpso.explanation import table, wording
 from jgpso.explanation.findings import MOST_OUTPUTS, Findings
-from jgpso.explanation.progress import hypervolume_shares
+from jgpso.explanation.hypervolume import hypervolume_shares
 from jgpso.explanation.prospect import Prospect, deciding, prospect
 from jgpso.explanation.subject import Subject
 from jgpso.explanation.wording import listed, number, percent

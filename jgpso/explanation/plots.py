@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult
 
 from jgpso.explanation import drawing, table
 from jgpso.explanation.drawing import BLUE, EVALUATED, FAILED, INFEASIBLE, Scale, mark
-from jgpso.explanation.progress import hypervolume_shares
+from jgpso.explanation.hypervolume import hypervolume_shares
 from jgpso.explanation.subject import Subject, check
 
 _MOST_HYPERVOLUMES = 50

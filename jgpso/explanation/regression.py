@@ -102,11 +102,8 @@ def lowest_penalty(values: np.ndarray) -> float:
 
 def _fit(data: Data, noise_scale: Array, labels: int, form: Array) -> tuple[Theta, Warp]:
     """The form is an array, so that one program serves them all."""
-    (logarithm, quadratic), prior, candidates = (
-        form,
-        _prior(data.points, labels),
-        warps.candidates(data, Kind(), _WARPS),
-    )
+    logarithm, quadratic = form
+    prior, candidates = _prior(data.points, labels), warps.candidates(data, Kind(), _WARPS)
     choice = jnp.array([[~logarithm, logarithm]], float)
     lowest, highest, (far, even) = *np.array(prior.ranges[1:3]), np.flatnonzero(prior.marking("noise"))
     highest[far], lowest[even] = lowest[far], np.log(_LEAST_NOISE)  # no point is far from a model of the whole cube
@@ -117,10 +114,8 @@ def _fit(data: Data, noise_scale: Array, labels: int, form: Array) -> tuple[Thet
     def process(theta: Theta, data: Data) -> tuple[Process, Data]:
         return _process(prior, theta, data, noise_scale)
 
-    family, data = (
-        Family(process, limits, first, limits, prior.log_prior, False),
-        data._replace(values=candidates.targets_of(choice)),
-    )
+    family = Family(process, limits, first, limits, prior.log_prior, False)
+    data = data._replace(values=candidates.targets_of(choice))
     return fit(family, data, first, lbfgs(_CURVATURE_MEMORY), _STEPS).theta, candidates.warp_of(choice)
 
 

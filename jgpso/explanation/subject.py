@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from jgpso.blackbox.evaluations import are_at
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.variables import Choice, Real
 from jgpso.explanation import table
@@ -25,9 +26,7 @@ class Subject:
         self.xs, self.space = joined.xs, Space(result.get("bounds") or _spanned(result))
         self.known = len(joined.xs) - len(result.xs)
         self.is_in_order = "rows" not in result  # a sheet may have been sorted
-        self.outputs = dict(zip(table.directions(result), table.objective_columns(joined).T, strict=True))
-        if "outcomes" in result:
-            self.outputs |= dict(zip(result.outcome_constraints, joined.outcomes.T, strict=True))
+        self.outputs = table.outputs(joined)
         self.output = next(iter(self.outputs)) if output is None else _named("output", output, [*self.outputs])
         self.values = self.outputs[self.output]
         self.title = "sum of squares" if "residuals" in result else self.output
@@ -74,7 +73,7 @@ class Subject:
 
     def rows_at(self, x: np.ndarray) -> np.ndarray:
         """The evaluations at this point that did not fail."""
-        return np.flatnonzero(((self.xs == x) | (np.isnan(self.xs) & np.isnan(x))).all(axis=1) & ~self.failed)
+        return np.flatnonzero(are_at(self.xs, x) & ~self.failed)
 
     def best_with(self, variables: list[int]) -> np.ndarray | None:
         """The best point at which these variables are all active."""

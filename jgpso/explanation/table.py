@@ -1,10 +1,16 @@
-"""The result of `minimize` as a table."""
+"""A result's evaluations as columns, and as a table. `jgpso status` imports this, so it imports nothing heavy."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
-from scipy.optimize import OptimizeResult
 
 from jgpso.support import tables
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from scipy.optimize import OptimizeResult
 
 _PLAIN = {"value": "min"}
 
@@ -19,6 +25,8 @@ def history(result: OptimizeResult) -> pd.DataFrame:
     Variables without names are `x0`, `x1` and so on. Outputs without names are `value` for one objective, `f0`, `f1`
     and so on for several, and `g0`, `g1` and so on for outcome constraints.
     """
+    import pandas as pd
+
     names = result.get("names") or [f"x{i}" for i in range(result.xs.shape[1])]
     table = pd.DataFrame(result.xs, pd.RangeIndex(1, len(result.xs) + 1, name="evaluation"), names)
     params = result.get("params") or {}
@@ -29,12 +37,10 @@ def history(result: OptimizeResult) -> pd.DataFrame:
         cells = [np.nan if np.isnan(index) else labels[int(index)] for index in table[name]]
         table[name] = pd.Series(cells, table.index, object)
 
-    outputs = dict(zip(directions(result), objective_columns(result).T, strict=True))
-    if "outcomes" in result:
-        outputs |= dict(zip(result.outcome_constraints, result.outcomes.T, strict=True))
     derived = {"feasible": result.feasible} if "feasible" in result else {}
     derived |= {"best": best_so_far(result)} if result.funs.ndim == 1 else {"front": _on_front(result)}
-    added = dict(zip(tables.apart([*outputs, *derived], names), [*outputs.values(), *derived.values()], strict=True))
+    headings, columns = zip(*outputs(result).items(), *derived.items(), strict=True)
+    added = dict(zip(tables.apart(headings, names), columns, strict=True))
     return pd.concat([table, pd.DataFrame(added, table.index)], axis=1)
 
 
@@ -46,23 +52,27 @@ def signs(result: OptimizeResult) -> np.ndarray:
     return np.array([1 if direction == "min" else -1 for direction in directions(result).values()])
 
 
-def objective_columns(result: OptimizeResult) -> np.ndarray:
-    return result.funs.reshape(len(result.funs), len(directions(result)))
+def outputs(result: OptimizeResult) -> dict[str, np.ndarray]:
+    """Each output's values by name: the objectives, and then the outcome constraints."""
+    columns = dict(zip(directions(result), np.atleast_2d(result.funs.T), strict=True))
+    return columns | dict(
+        zip(result.get("outcome_constraints", ()), np.transpose(result.get("outcomes", [])), strict=True)
+    )
 
 
 def with_known(result: OptimizeResult) -> OptimizeResult:
     """As if the known points had been the first evaluations."""
     if "known" not in result:
         return result
-    own = OptimizeResult(result, feasible=feasible(result))
-    return OptimizeResult(own, **{field: np.concatenate([rows, own[field]]) for field, rows in result.known.items()})
+    own = type(result)(result, feasible=feasible(result))
+    return type(result)(own, **{field: np.concatenate([rows, own[field]]) for field, rows in result.known.items()})
 
 
 def failed(result: OptimizeResult) -> np.ndarray:
     """An output without limits is only recorded, and may lack a value."""
     is_limited = [any(end is not None for end in ends) for ends in result.get("outcome_constraints", {}).values()]
     outcomes = result.get("outcomes", np.empty((len(result.funs), 0)))[:, is_limited]
-    return ~np.isfinite(np.hstack([objective_columns(result), outcomes])).all(axis=1)
+    return ~np.isfinite(np.column_stack([result.funs, outcomes])).all(axis=1)
 
 
 def feasible(result: OptimizeResult) -> np.ndarray:

@@ -1,25 +1,33 @@
 """Job files. They are checked here without JAX, pandas or SciPy, so that a mistake is refused at once."""
 
-import contextlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.space.description import KEYWORDS, Description
 from jgpso.job import placeholders, templates, variables
 from jgpso.job.answer import Expected
 from jgpso.job.folder import VARIABLES, File
 from jgpso.study.entries import keyed
+from jgpso.study.outline import blamed
 from jgpso.study.toml import read_table
 from jgpso.support import checks, limits
 
-_PROBLEM = ("budget", "seed", "algorithm", "noise", "known", "residuals", "absolute_sigma", "x0", "spread")
-_RUNNING = ("command", "templates", "workers", "timeout", "max_time", "patience")
 _TABLES = ("variables", "objectives", "outcome_constraints")
+_PROBLEM = tuple(key for key in KEYWORDS if key not in (*_TABLES, "constraints", "defaults"))
+_RUNNING = ("command", "templates", "workers", "timeout", "max_time", "patience", "budget", "seed", "algorithm")
 _DIRECTIONS = {"min": "min", "minimize": "min", "minimise": "min", "max": "max", "maximize": "max", "maximise": "max"}
 _BUDGET = 200
+
+
+class Plan(NamedTuple):
+    """How a problem is to be searched. Only experiments by hand may have no `budget`."""
+
+    budget: int | None
+    seed: int
+    algorithm: Any
 
 
 class Job(NamedTuple):
@@ -27,7 +35,9 @@ class Job(NamedTuple):
     command: list[str]
     templates: list[File]
     variables: dict[str, variables.Entry]
-    problem: dict[str, Any]  # the arguments of an `Optimizer`, but for the algorithm
+    problem: Description
+    budget: int | None
+    seed: int
     algorithm: Any  # as the file has it, or None
     workers: int
     timeout: float
@@ -41,19 +51,16 @@ class Job(NamedTuple):
 
     @property
     def expected(self) -> Expected:
-        return Expected(self.outputs().names, self.problem.get("residuals", False))
+        return Expected(self.problem.outputs.names, self.problem.residuals)
 
-    def outputs(self) -> Outputs:
-        return _outputs(self.problem)
-
-    def arguments(self) -> dict[str, Any]:
-        """All those of an `Optimizer`. Making the algorithm imports JAX."""
-        if self.algorithm is None:
-            return dict(self.problem)
+    def plan(self) -> Plan:
+        """Making the algorithm imports JAX."""
+        from jgpso.algorithms.table import DEFAULT
         from jgpso.study.contenders import one_algorithm
 
-        with blamed_on(self.path):
-            return self.problem | {"algorithm": one_algorithm(self.algorithm, self.home)}
+        with blamed(self.path):
+            algorithm = DEFAULT if self.algorithm is None else one_algorithm(self.algorithm, self.home)
+        return Plan(self.budget, self.seed, algorithm)
 
     def command_for(self, values: Mapping[str, Any]) -> list[str]:
         texts = self._texts(values)
@@ -74,38 +81,25 @@ class Job(NamedTuple):
 def read(path: Path, by_hand: bool = False) -> Job:
     """Experiments `by_hand` need no command, and have no budget unless the file gives one."""
     table = read_table(path, "job file")
-    with blamed_on(path):
+    with blamed(path):
         given = keyed("key", table, [*_RUNNING, *_PROBLEM, *_TABLES])
         return _parse(given if by_hand else {"budget": _BUDGET} | given, path, by_hand)
-
-
-@contextlib.contextmanager
-def blamed_on(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"{path}: {error}") from error
 
 
 def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
     home, tables = path.absolute().parent, {key: _table(key, given[key]) for key in _TABLES if key in given}
     entries = _each("variables", tables, variables.read)
-    problem: dict[str, Any] = {
-        "bounds": {name: entry.variable for name, entry in entries.items()},
-        "objectives": _each("objectives", tables, _direction) or 1,
-        "outcome_constraints": _each("outcome_constraints", tables, _limits) or 0,
-    }
+    objectives, outcomes = _each("objectives", tables, _direction), _each("outcome_constraints", tables, _limits)
     for key in ("variables",) if by_hand else ("command", "variables"):
         if key not in given:
             raise ValueError(f"the key {key!r} is missing")
-    problem |= _settings(given, home)
-    if defaults := {name: entry.default for name, entry in entries.items() if entry.default is not None}:
-        problem["defaults"] = defaults
-    _outputs(problem)
-    space, remarks = Space(problem["bounds"]), list[str]()
+    bounds = {name: entry.variable for name, entry in entries.items()}
+    defaults = {name: entry.default for name, entry in entries.items() if entry.default is not None}
+    keywords, remarks = _keywords(given, home), list[str]()
     if "x0" in given:
-        problem["x0"], remarks = _x0(given["x0"], space, entries)
-    if tables.get("objectives") == {} and not problem.get("residuals"):
+        keywords["x0"], remarks = _x0(given["x0"], Space(bounds), entries)
+    problem = Description(bounds, objectives or 1, outcomes or 0, defaults=defaults, **keywords)
+    if tables.get("objectives") == {} and not problem.residuals:
         remarks.append("note: [objectives] is empty, so there is one, value, which is minimised")
     command, files = [], []
     if not by_hand:
@@ -117,6 +111,8 @@ def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
         files,
         entries,
         problem,
+        checks.whole("budget", given["budget"], 1, limits.MAX_BUDGET) if "budget" in given else None,
+        checks.whole("seed", given.get("seed", 0), 0, checks.MAX_SEED),
         given.get("algorithm"),
         checks.whole("workers", given.get("workers", 1), 1, limits.MAX_WORKERS),
         checks.time_limit(given.get("timeout")),
@@ -126,23 +122,14 @@ def _parse(given: dict[str, Any], path: Path, by_hand: bool) -> Job:
     )
 
 
-def _settings(given: dict[str, Any], home: Path) -> dict[str, Any]:
+def _keywords(given: dict[str, Any], home: Path) -> dict[str, Any]:
+    """For the description. A key needs a reader only if its value is a path, or its refusal is worded for TOML."""
     readers: dict[str, Callable[[Any], Any]] = {
-        "budget": lambda budget: checks.whole("budget", budget, 1, limits.MAX_BUDGET),
-        "seed": lambda seed: checks.whole("seed", seed, 0, checks.MAX_SEED),
         "noise": lambda sd: sd if isinstance(sd, bool) else checks.number("noise, unless true or false,", sd, 0),
-        "residuals": lambda flag: checks.flag("residuals", flag),
-        "absolute_sigma": lambda flag: checks.flag("absolute_sigma", flag),
         "spread": lambda spread: checks.number("spread", spread, 0, 1),
         "known": lambda _: [_existing(home / Path(text).expanduser()) for text in _texts("known", given)],
     }
-    return {key: reader(given[key]) for key, reader in readers.items() if key in given}
-
-
-def _outputs(problem: dict[str, Any]) -> Outputs:
-    return Outputs(
-        **{key: problem[key] for key in ("objectives", "outcome_constraints", "residuals") if key in problem}
-    )
+    return {key: readers[key](given[key]) if key in readers else given[key] for key in _PROBLEM if key in given}
 
 
 def _existing(known: Path) -> Path:

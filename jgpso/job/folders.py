@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space import points
-from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.storage import journal, records
 from jgpso.job import store
 from jgpso.job.file import Job
 from jgpso.job.folder import Ending, Folder, all_in
-from jgpso.job.messages import counted, say
+from jgpso.job.messages import say
+from jgpso.support.text import counted
 
 _LAST = ".last-folder"  # the highest number given out, which outlives the folders
 _NAMED = re.compile(rf"\b{store.EVALUATIONS}/(\d+)\s*$", re.MULTILINE)  # ends an error, and a row of the history
@@ -32,7 +31,7 @@ class Folders:
 
     def __init__(self, job: Job, out: Path) -> None:
         self._out, self._parent, self._journal = out, out / store.EVALUATIONS, out / store.JOURNAL
-        self._space, self._outputs, self._expected = Space(job.problem["bounds"]), job.outputs(), job.expected
+        self._space, self._outputs, self._expected = job.problem.space, job.problem.outputs, job.expected
         found = all_in(self._parent)
         self.take_back([folder for folder in found if folder.is_void()])
         self._last = max([len(self.recorded.xs), self._last_given_out(), *(folder.number for folder in found)])
@@ -87,7 +86,7 @@ class Folders:
         if is_void.any():
             journal.remove(self._journal, np.flatnonzero(is_void).tolist())
         self.residuals = next((each.size for each in told.residuals if each is not None), None)  # how many a point has
-        self.recorded = Evaluations.of(told.xs, told.values, errors=told.errors).only(~is_void)
+        self.recorded = told._replace(residuals=np.full(len(is_void), None)).only(~is_void)  # they can be large
 
     def sources(self, xs: np.ndarray, firsts: np.ndarray) -> list[Folder | None]:
         """The folder of each evaluation, unless it was deleted. Repeats of a point go by their `firsts` outputs."""

@@ -5,7 +5,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from jgpso.job.folder import Ending, Folder
-from jgpso.job.messages import counted, say
+from jgpso.job.messages import say
+from jgpso.support.text import counted
 
 TRIAL = 5  # a program that fails on this many first points is taken to be broken
 IN_A_ROW = 10  # failures, after which a point that worked runs again

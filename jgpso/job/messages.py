@@ -3,6 +3,8 @@
 import contextlib
 import sys
 
+from jgpso.support.text import printable
+
 
 def line(message: object) -> str:
     """One line, in which users' text cannot steer a terminal."""
@@ -10,15 +12,7 @@ def line(message: object) -> str:
     return f"jgpso: {printable(text)}\n"
 
 
-def printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
-
-
 def say(message: object) -> None:
     with contextlib.suppress(OSError):  # the log may be on the disk that is full
         sys.stderr.write(line(message))
         sys.stderr.flush()
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

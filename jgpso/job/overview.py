@@ -14,7 +14,7 @@ from jgpso.blackbox.space.outputs import Outputs
 from jgpso.blackbox.storage import journal, records
 from jgpso.job import processes, status, store, summary
 from jgpso.job.folder import Folder, all_in
-from jgpso.job.messages import counted, printable
+from jgpso.support.text import counted, printable
 
 _MOST_POINTS = 40  # that are listed
 

@@ -3,11 +3,12 @@
 `texts` has each variable's value as it is to be written, which is empty while the variable is inactive.
 """
 
-import difflib
 import json
 import re
 from collections.abc import Collection, Iterator, Mapping
 from typing import Any
+
+from jgpso.support.text import close_matches
 
 _WORD = r"[^\W\d][\w.-]*"
 _DOUBLED = rf"\{{(?P<literal>\{{{_WORD}\??\}})\}}"
@@ -41,7 +42,7 @@ def check_argument(text: str, names: Collection[str]) -> None:
     rest = re.sub(_in_arguments(names), " ", text)
     for found in re.finditer(rf"(?<!\$)\{{\s*({_WORD})(\??)\s*([:!][^{{}}\s]*)?\}}", rest):
         if found[1] in names or found[0] == f"{{{found[1]}{found[2]}}}":
-            meant = " or ".join(f"{{{name}{found[2]}}}" for name in _nearest(found[1], names, 0.5) or names)
+            meant = " or ".join(f"{{{name}{found[2]}}}" for name in close_matches(found[1], names, 0.5) or names)
             remedy = _FORMAT_REMEDY if found[3] else f"For the braces themselves, write {{{{{found[1]}{found[2]}}}}}"
             raise ValueError(f"command has {found[0]}, which is no variable; did you mean {meant}? {remedy}")
 
@@ -53,7 +54,7 @@ def near_misses(text: str, names: Collection[str]) -> Iterator[tuple[int, str, s
     meant: dict[str, list[str]] = {}
     for found in re.finditer(rf"(?<!\$)\{{[ \t]*{inside}\}}", text):
         if (word := found["word"]) not in meant:
-            meant[word] = [word] if word in names else _nearest(word, names, _TYPO)
+            meant[word] = [word] if word in names else close_matches(word, names, _TYPO)
         if meant[word] and found[0][1:-1] not in names:
             more = f". {_FORMAT_REMEDY}" if (found["rest"] or "").startswith(":") else ""
             yield found.start(), found[0], f"for the variable's value, write {{{meant[word][0]}}}{more}"
@@ -62,11 +63,6 @@ def near_misses(text: str, names: Collection[str]) -> Iterator[tuple[int, str, s
 def spelt(value: Any) -> str:
     """As in the job file, and with every digit."""
     return json.dumps(value) if isinstance(value, bool) else str(value)
-
-
-def _nearest(word: str, names: Collection[str], likeness: float) -> list[str]:
-    spellings = {name.casefold(): name for name in names}
-    return [spellings[name] for name in difflib.get_close_matches(word.casefold(), spellings, cutoff=likeness)]
 
 
 def _ours(names: Collection[str], after: str = "") -> str:

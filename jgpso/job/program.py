@@ -17,9 +17,9 @@ from jgpso.job.file import Job
 from jgpso.job.folder import Ending, Folder, all_in
 from jgpso.job.folders import Folders
 from jgpso.job.health import Fault, Health
-from jgpso.job.messages import counted
 from jgpso.job.signals import Stop
 from jgpso.support.limits import MAX_WORKERS
+from jgpso.support.text import counted
 
 _MOST_STARTS = 3  # of a point whose wrapper is ended by a signal each time
 
@@ -53,7 +53,7 @@ class Program:
             self._raise(self._health.fails(folder, ending))
             raise Failed(f"the program {ending.failure}, in {folder.name}")
         row = [np.abs(ending.values).max()] if self._expected.residuals else ending.values
-        self._health.answers(variables, has_value=not self._job.outputs().failed(np.array(row)))
+        self._health.answers(variables, has_value=not self._job.problem.outputs.failed(np.array(row)))
         return self._as_many(folder, ending.values) if self._expected.residuals else ending.values
 
     def before_the_first(self) -> None:

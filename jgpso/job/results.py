@@ -13,22 +13,22 @@ import numpy as np
 from scipy.optimize import OptimizeResult
 
 import jgpso
-from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.storage import journal, records
+from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.storage.spreadsheet import csv_bytes
 from jgpso.job import store, summary
 from jgpso.job.file import Job
 from jgpso.job.folders import Folders
-from jgpso.job.messages import printable, say
+from jgpso.job.messages import say
 from jgpso.support import tables
+from jgpso.support.text import printable
 
 _CAUSE = re.compile(
     r"the program (exited with status \d+|was ended by signal \d+|timed out|printed nothing|left no \S+\w)"
 )
 
 
-def write(result: OptimizeResult, job: Job, folders: Folders, out: Path) -> str:
-    """Returns the summary."""
+def write(result: OptimizeResult, told: Evaluations, job: Job, folders: Folders, out: Path) -> str:
+    """`told` are the result's evaluations, with their errors. Returns the summary."""
     table = jgpso.history(result)
     number, folder = tables.apart(["evaluation", "folder"], table.columns)
     table.insert(0, number, table.index)
@@ -41,17 +41,10 @@ def write(result: OptimizeResult, job: Job, folders: Folders, out: Path) -> str:
     with _dispensable(out / figure):
         store.write(out / figure, drawn(result))
         written.append(figure)
-    failed = int(summary.failed(result, job.outputs()).sum())
-    brief = summary.brief(best, list(job.outputs().directions), list(job.variables))
-    return "\n".join(
-        [
-            printable(
-                f"{result.message} {result.nfev} evaluations, {failed} failed{_causes(job, out) if failed else ''}."
-            ),
-            *(summary.lines(brief, out) if brief else []),
-            f"Wrote {', '.join(written[:-1])} and {written[-1]} in {out}",
-        ]
-    )
+    errors, brief = told.errors[job.problem.outputs.failed(told.values)], summary.brief(best, result)
+    counts = printable(f"{result.message} {result.nfev} evaluations, {len(errors)} failed{_causes(errors)}.")
+    files = f"Wrote {', '.join(written[:-1])} and {written[-1]} in {out}"
+    return "\n".join([counts, *(summary.lines(brief, out) if brief else []), files])
 
 
 def write_page(result: OptimizeResult, out: Path) -> None:
@@ -84,14 +77,12 @@ def drawn(result: OptimizeResult) -> bytes:
     return content.getvalue()
 
 
-def _causes(job: Job, out: Path) -> str:
+def _causes(errors: np.ndarray) -> str:
     """The commonest ways in which points failed."""
 
     def cause(error: str | None) -> str:
         found = _CAUSE.match(error or "")
         return found[1] if found else "printed no usable answer" if error else "printed nan"
 
-    path, outputs = out / store.JOURNAL, job.outputs()
-    told = journal.evaluations(records.read(path), str(path), Space(job.problem["bounds"]), outputs)
-    counts = collections.Counter(map(cause, told.errors[outputs.failed(told.values)]))
-    return f" ({', '.join(f'{count} {how}' for how, count in counts.most_common(3))})"
+    commonest = [f"{count} {how}" for how, count in collections.Counter(map(cause, errors)).most_common(3)]
+    return f" ({', '.join(commonest)})" if commonest else ""

@@ -1,16 +1,16 @@
 """A job from start to end: `minimize`'s own loop and journal, with a program for f."""
 
-import warnings
+import time
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
-import jgpso
 from jgpso.job import file, signals, status, store
 from jgpso.job.folders import Folders
 from jgpso.job.messages import say
 from jgpso.job.program import Broken, Program, Stopped
+from jgpso.study.outline import blamed
 from jgpso.support import checks, limits
 
 
@@ -23,16 +23,20 @@ def run(path: Path, out: Path, workers: int | None, environment: Mapping[str, st
         job = file.read(path)
         if workers is not None:
             job = job._replace(workers=checks.whole("--workers", workers, 1, limits.MAX_WORKERS))
-        arguments = _checked_arguments(job)
+        plan = job.plan()
+        from jgpso.blackbox.engine.campaign import Campaign  # it loads JAX, so the job file's own refusals come first
+
+        with blamed(path):  # what only the search can check is refused before the job's folder is touched
+            campaign = Campaign(job.problem, *plan)
     for remark in job.remarks:
         say(remark)
     with store.opened(out):
         with signals.noted() as stop:
             folders = Folders(job, out)
-            result = _search(job, arguments, out, folders, Program(job, out, folders, environment, stop), stop)
+            result = _search(job, campaign, out, folders, Program(job, out, folders, environment, stop), stop)
             from jgpso.job import results  # pandas loads slowly, so it waits until the programs have run
 
-            print(results.write(result, job, folders, out), flush=True)
+            print(results.write(result, campaign.ledger.told(), job, folders, out), flush=True)
         if stop.is_set():  # whoever sent the signal may not wait for a model to be fitted
             print(f"For {store.PAGE}, run: jgpso report {out}")
             return 128 + stop.signal
@@ -41,34 +45,22 @@ def run(path: Path, out: Path, workers: int | None, environment: Mapping[str, st
     return int(not result.success)
 
 
-def _checked_arguments(job: file.Job) -> dict[str, Any]:
-    """What only the search can check is refused before the job's folder is touched."""
-    arguments = job.arguments()
-    with file.blamed_on(job.path), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the run itself gives them
-        jgpso.Optimizer(**arguments)
-    return arguments
-
-
-def _search(
-    job: file.Job, arguments: dict[str, Any], out: Path, folders: Folders, program: Program, stop: signals.Stop
-) -> Any:
+def _search(job: file.Job, campaign: Any, out: Path, folders: Folders, program: Program, stop: signals.Stop) -> Any:
     """The result, also of a job that was stopped."""
     from jgpso.blackbox import minimize
-    from jgpso.blackbox.storage import known
+    from jgpso.blackbox.engine.stopping import Stopping
 
-    known.keep(out, arguments)
+    store.keep_known(out, job.problem, campaign.monitor.eligible_known)
     progress = status.Status(job, out, folders)
     try:
         program.before_the_first()
         with ThreadPoolExecutor(job.workers) as threads:  # each only waits for a program
             result = minimize.run(
                 program,
-                **arguments,
+                campaign,
+                Stopping(campaign, time.monotonic(), job.max_time, job.patience),
                 workers=threads if job.workers > 1 else None,
                 asynchronous=job.workers if job.workers > 1 else False,
-                max_time=job.max_time,
-                patience=job.patience,
                 progress=True,
                 logged=True,
                 checkpoint=out / store.JOURNAL,

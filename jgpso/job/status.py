@@ -13,6 +13,7 @@ import numpy as np
 import psutil
 
 from jgpso.blackbox.storage.files import decode
+from jgpso.explanation import table
 from jgpso.job import store, summary
 from jgpso.job.file import Job
 from jgpso.job.folders import Folders
@@ -30,14 +31,14 @@ class Status:
     """The writer, for one process's part of a job."""
 
     def __init__(self, job: Job, out: Path, folders: Folders) -> None:
-        self._job, self._path, self._folders = job, out / store.STATUS, folders
+        self._outputs, self._path, self._folders = job.problem.outputs, out / store.STATUS, folders
         self._began, self._spent, self._has_complained = time.monotonic(), 0.0, False
         self._content: dict[str, Any] = {"format": FORMAT, "version": VERSION}
         process = {"host": socket.gethostname(), "pid": os.getpid(), "pid_created": psutil.Process().create_time()}
-        plan = {"budget": job.problem["budget"], "workers": job.workers, "max_time": job.max_time}
+        plan = {"budget": job.budget, "workers": job.workers, "max_time": job.max_time}
         held = folders.recorded.values
         earlier = (read(out) or {}) if len(held) else {}
-        progress = {"started": time.time(), "resumed_with": len(held), **counts(job.outputs().failed(held))}
+        progress = {"started": time.time(), "resumed_with": len(held), **counts(self._outputs.failed(held))}
         self._write(state=RUNNING, message="", **process, **plan, **progress, best=earlier.get("best"))
 
     def watch(self, result: Callable[[], Any]) -> None:
@@ -54,13 +55,11 @@ class Status:
 
     def breaks(self, error: BaseException, kept: np.ndarray | None = None) -> None:
         """`kept` are the journal's values, if failures were taken back."""
-        left = {} if kept is None else counts(self._job.outputs().failed(kept))
+        left = {} if kept is None else counts(self._outputs.failed(kept))
         self._write(state=BROKEN, message=str(error), **left)
 
     def _progress(self, result: Any) -> dict[str, Any]:
-        best = summary.best(result, self._folders)
-        brief = summary.brief(best, list(self._job.outputs().directions), list(self._job.variables))
-        return counts(summary.failed(result, self._job.outputs())) | {"best": brief}
+        return counts(table.failed(result)) | {"best": summary.brief(summary.best(result, self._folders), result)}
 
     def _write(self, **changes: Any) -> None:
         """Nothing that was paid for depends on this file, so a failure here ends no job."""

@@ -5,7 +5,9 @@ import json
 from collections.abc import Iterator
 from pathlib import Path
 
-from jgpso.blackbox.storage import records
+from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space.description import Description
+from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.storage.files import atomic, decode, exclusive, make_folder
 
 FORMAT, VERSION = "jgpso-job", 1
@@ -32,6 +34,14 @@ def write(path: Path, content: bytes) -> None:
             file.write(content)
     except OSError as error:
         raise ValueError(f"cannot write {path}: {error.strerror}") from error
+
+
+def keep_known(out: Path, problem: Description, eligible: Evaluations) -> None:
+    """Save the known points that can be the job's result, so that `load` has them too."""
+    if len(eligible.xs):
+        journal.save(out / records.KNOWN_IN_A_JOB, problem.space, problem.outputs, eligible)
+    else:
+        (out / records.KNOWN_IN_A_JOB).unlink(missing_ok=True)
 
 
 def is_job(out: Path) -> bool:

@@ -7,20 +7,23 @@ from typing import Any
 
 import numpy as np
 
-from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.evaluations import are_at
+from jgpso.explanation import table
 from jgpso.job.folders import Folders
-from jgpso.job.messages import printable
 from jgpso.job.placeholders import spelt
+from jgpso.support.text import printable
 
 _FIELDS = ("success", "message", "nfev", "params", "fun", "fun_sd", "maxcv", "x_sd", "covariance")
 
 
 def best(result: Any, folders: Folders) -> dict[str, Any]:
     """The content of best.json."""
-    rows = np.flatnonzero(_among(result.xs, np.atleast_2d(result.x)))
-    sources = folders.sources(result.xs[rows], firsts(result)[rows])
-    names = {_bytes(x): source.name for x, source in zip(result.xs[rows[::-1]], sources[::-1], strict=True) if source}
-    where = names.get(_bytes(result.x)) if result.x.ndim == 1 else [names.get(_bytes(x)) for x in result.x]
+
+    def folder(x: np.ndarray) -> str | None:
+        rows = are_at(result.xs, x)
+        return next((source.name for source in folders.sources(result.xs[rows], firsts(result)[rows]) if source), None)
+
+    where = folder(result.x) if result.x.ndim == 1 else list(map(folder, result.x))
     return {name: _plain(result[name]) for name in _FIELDS if name in result} | {"folder": where}
 
 
@@ -29,23 +32,17 @@ def firsts(result: Any) -> np.ndarray:
     return result.funs if result.funs.ndim == 1 else result.funs[:, 0]
 
 
-def failed(result: Any, outputs: Outputs) -> np.ndarray:
-    """Whether each evaluation has."""
-    columns = dict(zip(outputs.directions, np.reshape(result.funs, (-1, outputs.objectives)).T, strict=True))
-    columns |= dict(zip(outputs.limits, np.transpose(result.get("outcomes", [])), strict=True))
-    return outputs.failed(np.column_stack(list(columns.values())))
-
-
-def brief(best: Mapping[str, Any], objectives: list[str], variables: list[str]) -> dict[str, Any] | None:
-    """What `lines` shows of it, which is small however long the front is. None without a point."""
+def brief(best: Mapping[str, Any], result: Any) -> dict[str, Any] | None:
+    """What `lines` shows of `best`, which is small however long the front is. None without a point."""
     if not best["params"]:
         return None
+    objectives = list(table.directions(result))
     found = {"objectives": objectives, "maxcv": best.get("maxcv") or 0}
     if len(objectives) > 1:
         spans = [[min(column), max(column)] for column in zip(*best["fun"], strict=True)]
         return found | {"front": len(best["params"]), "spans": spans}
     found |= {key: best[key] for key in ("params", "fun", "fun_sd", "folder") if best.get(key) is not None}
-    return found | ({"params_sd": dict(zip(variables, best["x_sd"], strict=True))} if best.get("x_sd") else {})
+    return found | ({"params_sd": dict(zip(result.names, best["x_sd"], strict=True))} if best.get("x_sd") else {})
 
 
 def lines(brief: Mapping[str, Any], out: Path, heading: str = "Best") -> list[str]:
@@ -68,15 +65,6 @@ def _spread(deviations: Mapping[str, float | None], key: str) -> str:
     if key not in deviations:
         return ""
     return " ± unknown" if deviations[key] is None else f" ± {deviations[key]:.2g}"
-
-
-def _among(xs: np.ndarray, chosen: np.ndarray) -> list[bool]:
-    wanted = set(map(_bytes, chosen))
-    return [_bytes(x) in wanted for x in xs]
-
-
-def _bytes(x: np.ndarray) -> bytes:
-    return np.where(np.isnan(x), np.inf, x).tobytes()  # NaN has several spellings
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from pathlib import Path
 from jgpso.blackbox.storage.files import encoding_of
 from jgpso.job import placeholders
 from jgpso.job.folder import RESERVED, File
-from jgpso.job.messages import counted
+from jgpso.support.text import counted
 
 
 def read(paths: Iterable[str], home: Path) -> list[File]:

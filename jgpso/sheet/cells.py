@@ -26,6 +26,10 @@ class Layout(NamedTuple):
     percents: dict[str, bool]  # for each column that has numbers, whether they are per cents
 
 
+class NoRoom(Exception):
+    """The new rows cannot go into the worksheet. Its text says why."""
+
+
 def shortened(space: Space, x: np.ndarray) -> Iterator[np.ndarray]:
     """The point with as few digits as an experiment has use for, and then with ever more."""
     for fineness in range(_COARSEST, _DIGITS + 1):

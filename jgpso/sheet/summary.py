@@ -3,19 +3,21 @@
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
+from jgpso.blackbox.engine.best import Best
+from jgpso.blackbox.evaluations import are_at
 from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.sheet.rows import Rows
+from jgpso.support.text import counted
 
 
-def standing(spec: Specification, rows: Rows, result: OptimizeResult) -> str:
+def standing(problem: Description, rows: Rows, best: Best) -> str:
     """Nothing for a sheet that has no rows yet."""
     done, awaited = len(rows.done.xs), len(rows.awaited)
-    failed = int(spec.outputs.failed(rows.done.values).sum())
+    failed = int(problem.outputs.failed(rows.done.values).sum())
     counts = f"{counted(done, 'row')} done, {failed} of them failed, and {awaited} awaited." if done or awaited else ""
-    return " ".join(filter(None, [counts, _best(spec, rows, result) if result.params else ""]))
+    return " ".join(filter(None, [counts, _best(problem, rows, best) if len(best.xs) else ""]))
 
 
 def listed(space: Space, xs: np.ndarray) -> str:
@@ -25,31 +27,27 @@ def listed(space: Space, xs: np.ndarray) -> str:
     return "\n".join(("  " + "  ".join(map(str.ljust, cells, widths))).rstrip() for cells in lines)
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}{'s' * (count != 1)}"
-
-
-def _best(spec: Specification, rows: Rows, result: OptimizeResult) -> str:
-    if not result.success:
+def _best(problem: Description, rows: Rows, best: Best) -> str:
+    if best.violation > 0:
         return "None is feasible yet."
-    where = _where(spec, rows, result)
-    if spec.outputs.objectives > 1:
-        return f"The front has {counted(len(result.x), 'point')}, {where}."
-    spread = f" ± {result.fun_sd:.2g}" if "fun_sd" in result else ""
-    return f"Best {_shown(spec.outputs.names[0])}: {result.fun:.6g}{spread}, {where}."
+    where, outputs = _where(problem, rows, best), problem.outputs
+    if outputs.objectives > 1:
+        return f"The front has {counted(len(best.xs), 'point')}, {where}."
+    spread = "" if problem.noise is False else f" ± {best.deviations.item():.2g}"
+    return f"Best {_shown(outputs.names[0])}: {(best.objectives * outputs.signs).item():.6g}{spread}, {where}."
 
 
-def _where(spec: Specification, rows: Rows, result: OptimizeResult) -> str:
-    """The first row of each of the result's points. Without noise, only a row that has the result's values counts."""
-    numbers, objectives = [], rows.done.values[:, : spec.outputs.objectives]
-    for x, fun in zip(np.atleast_2d(result.x), np.atleast_2d(result.fun), strict=True):
-        has_values = ~spec.outputs.failed(rows.done.values) if spec.noise else (objectives == fun).all(axis=1)
-        numbers += [rows.numbers[i] for i in np.flatnonzero(has_values) if rows.done.xs[i].tobytes() == x.tobytes()][:1]
+def _where(problem: Description, rows: Rows, best: Best) -> str:
+    """The first row of each best point. Without noise, only a row that has the best values counts."""
+    numbers, seen = [], problem.scores(rows.done)[:, :-1]
+    for x, objectives in zip(best.xs, best.objectives, strict=True):
+        has_values = (np.isfinite(seen) if problem.noise else seen == objectives).all(axis=1)
+        numbers += [rows.numbers[i] for i in np.flatnonzero(has_values & are_at(rows.done.xs, x))[:1]]
     if not numbers:
         return "among the known points"
     *others, last = sorted(numbers)
     listing = f"in rows {', '.join(map(str, others))} and {last}" if others else f"in row {last}"
-    known = len(np.atleast_2d(result.x)) - len(numbers)
+    known = len(best.xs) - len(numbers)
     return f"{listing}, and {known} among the known points" if known else listing
 
 

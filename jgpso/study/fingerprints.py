@@ -10,10 +10,10 @@ from collections.abc import Mapping, Set
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from scipy import sparse
+import scipy
 
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
+from jgpso.blackbox.workers.sending import is_instance
 
 _BITS = 36  # of each float in an array. The last ones of computed data differ between machines.
 _DEPTH = 16  # of containers within containers
@@ -27,14 +27,14 @@ def fingerprint(value: Any) -> Any:
     return hashlib.sha256(ascii(_content(value, set(), _DEPTH)).encode()).hexdigest()[:16]
 
 
-def of_constraints(spec: Specification) -> list[list[float]] | None:
+def of_constraints(problem: Description) -> list[list[float]] | None:
     """Their values at fixed points, which tell functions apart and do not depend on how a constraint is spelt."""
-    if not spec.constraints:
+    if not problem.constraints:
         return None
-    space = spec.space
+    space = problem.space
     shares = np.random.default_rng(0).random((_PROBES, len(space.low)))
     xs = space.blanked(space.nearest((1 - shares) * space.low + shares * space.high))
-    return np.nan_to_num([np.append(*spec.constraints.at(x)) for x in xs]).tolist()
+    return np.nan_to_num([np.append(*problem.constraints.at(x)) for x in xs]).tolist()
 
 
 def _unboxed(value: Any) -> Any:
@@ -54,10 +54,10 @@ def _content(value: Any, seen: set[int], depth: int) -> Any:
         return list(map(inner, value))
     if isinstance(value, Set | Mapping):
         return sorted(ascii(inner(each)) for each in (value.items() if isinstance(value, Mapping) else value))
-    if isinstance(value, pd.DataFrame):
+    if is_instance(value, "pandas", "DataFrame"):
         return inner(list(value.items()))
-    if sparse.issparse(value):
-        return inner([value.shape, *sparse.find(value)])
+    if scipy.sparse.issparse(value):
+        return inner([value.shape, *scipy.sparse.find(value)])
     if hasattr(cls, "__array__") and hasattr(cls, "tolist"):
         is_real = isinstance(dtype := getattr(value, "dtype", None), np.dtype) and dtype.kind == "f"
         return _of_floats(np.ma.asarray(value, float).filled(np.nan)) if is_real else inner(value.tolist())

@@ -9,6 +9,7 @@ import numpy as np
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.results import INFEASIBLE, NOTHING_FINITE
 from jgpso.blackbox.minimize import minimize
+from jgpso.explanation import table
 from jgpso.study.outside import BudgetSpent, CountedTask, Outside
 from jgpso.study.task import Function, Task
 
@@ -57,11 +58,7 @@ def one_run(algorithm: Algorithm | Outside, task: Task, budget: int, seed: int) 
 def _minimised(algorithm: Algorithm, task: Task, function: Function, budget: int, seed: int) -> Run:
     result = minimize(function, task.bounds, budget, seed, algorithm=algorithm, **task.keywords)
     outputs = task.spec.outputs
-    rows = np.empty((result.nfev, len(outputs.names)))
-    rows[:, : outputs.objectives] = result.funs.reshape(-1, outputs.objectives)
-    if outputs.limits:
-        rows[:, [outputs.names.index(name) for name in outputs.limits]] = result.outcomes
-    run = Run(result.xs, outputs.standard(rows))
+    run = Run(result.xs, outputs.standard(np.column_stack(list(table.outputs(result).values()))))
     if not task.spec.noise:
         return run
     found = slice(0 if result.status in (NOTHING_FINITE, INFEASIBLE) else None)

@@ -3,10 +3,10 @@
 import collections
 from typing import Any
 
-import moocore
 import numpy as np
 
 from jgpso.blackbox.workers import objective
+from jgpso.recommend.rule import best_rows
 from jgpso.study.python_runs import Run
 from jgpso.study.store import Outcome, Record
 from jgpso.study.task import Task
@@ -114,9 +114,7 @@ class _Judge:
 
 def _best(xs: np.ndarray, objectives: np.ndarray) -> Found:
     """The lowest point or the front, sorted by the first objective. It is empty if no point is feasible."""
-    rows = np.flatnonzero(np.isfinite(objectives[:, 0]))
-    rows = rows[np.argsort(objectives[rows, 0], kind="stable")]
-    rows = rows[moocore.is_nondominated(objectives[rows])] if objectives.shape[1] > 1 and len(rows) else rows[:1]
+    rows = best_rows(objectives, np.zeros(len(xs)))
     return xs[rows], objectives[rows]
 
 

@@ -25,7 +25,7 @@ import pandas as pd
 import jgpso
 from jgpso.blackbox.storage.files import atomic, exclusive, make_folder
 from jgpso.blackbox.storage.spreadsheet import csv_bytes
-from jgpso.study import hypervolume
+from jgpso.explanation import hypervolume
 from jgpso.study.references import is_reference
 
 FORMAT, VERSION = "jgpso-study", 1

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import inspect
 import json
 import warnings
 from collections.abc import Callable
@@ -10,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.minimize import minimize
-from jgpso.blackbox.optimizer import Optimizer
-from jgpso.blackbox.space import points
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import KEYWORDS, Description
 from jgpso.blackbox.storage.known import read_known
 from jgpso.blackbox.workers import objective
 from jgpso.problems.kind import Kind
@@ -55,21 +53,18 @@ class Task:
             if not callable(function):
                 raise TypeError(f"{name} must be callable; got {function!r}")
         self.f, self.truth, self.bounds, self.keywords = f, truth, bounds, _checked_keywords(keywords)
-        space = self.spec.space
-        self.bounds = dict(zip(space.names, space.variables, strict=True)) if space.names else list(space.variables)
+        self.bounds, self.x0 = self.spec.bounds, self.spec.x0
         if truth is not None and self.spec.noise is False:
             raise ValueError(f"truth is for a task with noise=True; got {truth!r} for an exact one")
         self.optimum = None if optimum is None else _checked_optimum(optimum, self.spec.outputs.objectives)
-        x0 = self.keywords.get("x0")
-        self.x0 = None if x0 is None else points.read_one(space, "x0", x0)
         self.skips_errors = checks.one_of("on_error", self.keywords.get("on_error", "raise"), _ON_ERROR) == "skip"
         self._noise: float | Noise | None = None
         self._args_at_first = fingerprint(self._args)  # f may write to them
 
     @functools.cached_property
-    def spec(self) -> Specification:
-        """The checked bounds and outputs."""
-        return Specification(self.bounds, **self._keywords_of(Specification))
+    def spec(self) -> Description:
+        """The checked description of its problem."""
+        return Description(self.bounds, **{name: value for name, value in self.keywords.items() if name in KEYWORDS})
 
     @property
     def dim(self) -> int:
@@ -115,7 +110,7 @@ class Task:
 
     def check(self, budget: int) -> None:
         """Refuse what `minimize` would refuse of the keywords, without a call of f."""
-        Optimizer(self.bounds, budget, algorithm="SPSO", **self._keywords_of(Optimizer))
+        Campaign(self.spec, budget, 0, "SPSO")
 
     def described(self) -> dict[str, Any]:
         """What defines the task besides its code, as plain values."""
@@ -129,9 +124,9 @@ class Task:
 
     def inputs(self) -> dict[str, Any]:
         """Fingerprints of all else that decides a run. A key that a stored cell lacks is not compared."""
-        given = self._keywords_of(minimize)
+        given = (minimize.__kwdefaults__ or {}) | self.keywords
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # `check` gives them
-            known = read_known(self.spec, given["known"], given["defaults"])
+            known = read_known(self.spec)
         return {name: fingerprint(given[name]) for name in _SHAPING_A_RUN} | {
             "args": self._args_at_first,
             "constraints": of_constraints(self.spec),
@@ -154,14 +149,6 @@ class Task:
 
     def __repr__(self) -> str:
         return f"Task({getattr(self.f, '__name__', type(self.f).__name__)}, {self.dim} variables)"
-
-    def _keywords_of(self, taker: Any) -> dict[str, Any]:
-        defaults: Any = minimize.__kwdefaults__
-        return {
-            name: self.keywords.get(name, defaults[name])
-            for name in inspect.signature(taker).parameters
-            if name in defaults and name not in _THE_STUDYS
-        }
 
 
 def _checked_keywords(given: dict[str, Any]) -> dict[str, Any]:

@@ -17,8 +17,7 @@ import pytest
 import jgpso
 from jgpso import Choice, Integer, Levels, Real
 from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.box import Space
-from jgpso.blackbox.space.outputs import Outputs
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.storage import journal, records
 
 DATA = Path(__file__).parents[1] / "data"
@@ -35,7 +34,7 @@ def path(tmp_path):
 
 
 def opened(path, bounds=BOUNDS, outputs=OUTPUTS):
-    return journal.opened(path, Space(bounds), Outputs(**outputs))
+    return journal.opened(path, Description(bounds, **outputs))
 
 
 def one(x, values, error=None):
@@ -254,13 +253,17 @@ def test_long_residuals_survive_any_cut_or_hole_in_the_last_line_and_a_changed_d
 
 def test_noise_is_recorded_in_any_version_and_may_change(path):
     for noise in (True, 1.0, 1.0, False):
-        with journal.opened(path, Space([(0, 1)]), Outputs(), noise) as log:
+        with journal.opened(path, Description([(0, 1)], noise=noise)) as log:
             log.append(one([0.5], [1]))
         held = records.read(path)
-        assert held.noise == noise and type(held.noise) is type(noise) and held.header["version"] == 1
+        assert (
+            held.settings["noise"] == noise
+            and type(held.settings["noise"]) is type(noise)
+            and held.header["version"] == 1
+        )
     assert path.read_text().count("noise") == 3
     journal.remove(path, [3])
-    assert records.read(path).noise is False
+    assert records.read(path).settings["noise"] is False
 
 
 def test_records_can_be_removed(path, lines):

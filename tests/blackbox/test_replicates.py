@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import jgpso
-from jgpso.sheet.suggest import result, suggest
+from tests.sheet.samples import result, suggest
 
 PROBLEM = {"bounds": {"heat": (20, 80)}, "objectives": {"yield": "max"}, "algorithm": "random"}
 YIELDS = {20: 1, 30: 10, 40: 39, 50: 77, 60: 90, 70: 52}

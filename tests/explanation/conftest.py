@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 import jgpso
-from jgpso.blackbox.space.specification import Specification
-from jgpso.explanation.load import result_of
+from jgpso.blackbox.engine.results import result_of
+from jgpso.blackbox.space.description import Description
 
 
 @pytest.fixture(scope="session")
@@ -14,9 +14,9 @@ def result_at():
     """
 
     def made(xs, values, bounds=None, known=None, **problem):
-        spec = Specification(bounds or [(0, 1)] * np.shape(xs)[1], **problem)
+        spec = Description(bounds or [(0, 1)] * np.shape(xs)[1], known=known, **problem)
         rows = np.reshape(np.array(values, float), (len(xs), len(spec.outputs.names)))
-        return result_of(spec, spec.evaluations(np.array(xs, float), rows), known=known)
+        return result_of(spec, spec.evaluations(np.array(xs, float), rows))
 
     return made
 

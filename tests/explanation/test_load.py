@@ -9,7 +9,8 @@ from scipy.optimize import LinearConstraint
 
 import jgpso
 from jgpso import load
-from jgpso.blackbox.storage import known
+from jgpso.blackbox.space.description import Description
+from jgpso.job import store
 
 DATA = Path(__file__).parents[1] / "data"
 SWARM = jgpso.algorithm("SPSO", particles=8)
@@ -65,12 +66,12 @@ def test_the_samples_load():
 
 
 def test_a_known_point_that_a_job_has_kept_can_be_its_result(tmp_path):
-    folder, problem = shutil.copytree(DATA / "job-v1", tmp_path / "job"), {"bounds": {"x": (0, 1)}}
-    known.keep(folder, problem | {"known": ([[0.125], [2]], [-1, -2])})
+    folder, problem = shutil.copytree(DATA / "job-v1", tmp_path / "job"), Description({"x": (0, 1)})
+    store.keep_known(folder, problem, kept := problem.read("xs", [0.125], "values", [-1]))
     assert load(folder).params == {"x": 0.125}
     assert load(folder).nfev == 2
     assert load(folder / "journal.jsonl").fun > 0
-    known.keep(folder, problem)
+    store.keep_known(folder, problem, kept.only([]))
     assert load(folder).fun > 0
 
 

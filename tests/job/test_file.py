@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import jgpso
+from jgpso.blackbox.space.description import KEYWORDS, Description
 from jgpso.cli import main
 from jgpso.job import file, variables
 
@@ -42,6 +43,10 @@ def written(tmp_path):
     return write
 
 
+def stated(problem):
+    return {name: getattr(problem, name) for name in ("bounds", *KEYWORDS) if name != "constraints"}
+
+
 def test_the_file_says_what_minimize_would_be_told(written):
     variables = {
         "rate": jgpso.Real(1e-5, 1, True),
@@ -49,7 +54,8 @@ def test_the_file_says_what_minimize_would_be_told(written):
         "solver": jgpso.Choice(["cg", "gmres"]),
     }
     outputs = {"objectives": {"drag": "min"}, "outcome_constraints": {"stress": (None, 250)}}
-    assert file.read(written()).problem == {"bounds": variables, "budget": 20, **outputs}
+    assert stated(file.read(written()).problem) == stated(Description(variables, **outputs, defaults={}))
+    assert file.read(written()).plan() == (20, 0, "adaptive")
     assert file.read(written()).remarks == [
         "note: no argument or template has {solver}, so the program must read variables.json"
     ]
@@ -65,14 +71,15 @@ def test_the_file_says_what_minimize_would_be_told(written):
     ids=["windows", "pasted", "capitals"],
 )
 def test_a_file_as_people_save_it_is_the_clean_file(text, encoding, written):
-    assert file.read(written()) == file.read(written(text, encoding))
+    clean, saved = file.read(written()), file.read(written(text, encoding))
+    assert clean._replace(problem=stated(clean.problem)) == saved._replace(problem=stated(saved.problem))
 
 
 def test_the_manuals_job_files_are_valid(written):
     whole, fit, *commands = re.findall(
         r"```toml\n(.*?)```", (ROOT / "docs/jobs.md").read_text(encoding="utf-8"), re.DOTALL
     )
-    assert file.read(written(whole)).problem["budget"] == 200 and file.read(written(fit)).problem["residuals"]
+    assert file.read(written(whole)).budget == 200 and file.read(written(fit)).problem.residuals
     assert [file.read(written(text + whole[whole.index("[variables]") :])).command[0] for text in commands] == ["srun"]
 
 
@@ -144,7 +151,7 @@ def test_a_mistake_is_one_line_with_its_cause_and_nothing_runs(old, new, message
 
 def test_a_label_with_nul_is_refused_only_where_it_would_be_an_argument(written):
     text = JOB.replace('"cg"', '"c\\u0000g"')
-    assert file.read(written(text)).problem["bounds"]["solver"].labels[0] == "c\0g"
+    assert file.read(written(text)).problem.bounds["solver"].labels[0] == "c\0g"
     with pytest.raises(ValueError, match=r"the label 'c\\x00g' of 'solver' holds a NUL"):
         file.read(written(text.replace("{rate}", "{solver}")))
 
@@ -163,15 +170,15 @@ def test_steps_levels_conditions_guesses_and_defaults(written, tmp_path):
     C = { low = 1, high = 9, integer = true, step = 2, when = { flag = "-v" } }
     """
     job = file.read(written(text, deck=b"C={C};"))
-    assert job.problem["bounds"] == {
+    assert job.problem.bounds == {
         "heat": jgpso.Real(20, 90, step=2.5),
         "batch": jgpso.Levels([8, 16, 64]),
         "flag": jgpso.Choice(["", "-v"]),
         "C": jgpso.Integer(1, 9, step=2, when={"flag": ["-v"]}),
     }
-    assert job.problem["defaults"] == {"heat": 20, "flag": ""} and job.problem["spread"] == 0.05
-    assert job.problem["known"] == [tmp_path / "deck.inp", tmp_path] and not job.remarks
-    inactive, active = job.problem["x0"], {"heat": 20.0, "batch": 8, "flag": "-v", "C": 3}
+    assert job.problem.defaults == {"heat": 20, "flag": ""} and job.problem.spread == 0.05
+    assert job.problem.known == [tmp_path / "deck.inp", tmp_path] and not job.remarks
+    inactive, active = job.problem.space.keywords(job.problem.x0), {"heat": 20.0, "batch": 8, "flag": "-v", "C": 3}
     assert job.command_for(inactive) == ["run", "", "{C?}", "22.5", "016"]
     assert job.command_for(active) == ["run", "-v", "--C=3", "3", "{C?}", "20.0", "008"]
     assert [job.files_for(values)[0].content for values in (inactive, active)] == [b"C=;", b"C=3;"]
@@ -179,7 +186,8 @@ def test_steps_levels_conditions_guesses_and_defaults(written, tmp_path):
 
 def test_experiments_by_hand_need_no_command_and_have_no_budget(written):
     job = file.read(written(JOB[JOB.index("[variables]") :]), by_hand=True)
-    assert set(job.arguments()) == {"bounds", "objectives", "outcome_constraints"} and not job.remarks
+    assert job.plan() == (None, 0, "adaptive")
+    assert not job.remarks
     (remark,) = file.read(written(JOB.replace('drag = "min"', "")), by_hand=True).remarks
     assert "[objectives] is empty" in remark
 
@@ -217,7 +225,7 @@ def test_fuzz_a_formatted_value_is_within_its_bounds_and_is_what_the_program_rea
 def test_a_format_that_moves_x0_or_overflows_its_field_says_so(written):
     text = JOB.replace("low = 1e-5, high = 1, log = true", 'low = -1, high = 1, format = "8.2e"')
     job = file.read(written(text.replace("budget = 20", 'x0 = [0.12345, 20, "cg"]'), deck=b"{mesh} {solver}"))
-    assert job.problem["x0"]["rate"] == 0.123 and job.remarks == [
+    assert job.problem.x0[0] == 0.123 and job.remarks == [
         "note: x0 is rounded by format to rate = 0.123",
         "warning: the format '8.2e' of 'rate' is too narrow for -1.00e+00; widen it",
     ]

@@ -131,7 +131,8 @@ def sheet(problem, plan, folder):
         with table.open("w", encoding="utf-8", newline="") as opened:
             csv.writer(opened).writerows([list(rows[0]), *(row.values() for row in rows)])
     said = _command("suggest", path, table, "-n", 0)
-    answer = answer_of(problem, suggest.result(file.read(path, by_hand=True).arguments(), table))
+    job = file.read(path, by_hand=True)
+    answer = answer_of(problem, suggest.result(job.problem, job.plan(), table))
     if len(problem.objectives) > 1:
         assert f"The front has {len(answer.best)} point" in said
     else:

@@ -1,7 +1,6 @@
 import pytest
 
-from jgpso.sheet.suggest import suggest
-from tests.sheet.samples import CLEAN, PROBLEM, held
+from tests.sheet.samples import CLEAN, PROBLEM, held, suggest
 
 
 @pytest.fixture

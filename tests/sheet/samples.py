@@ -7,7 +7,9 @@ import openpyxl
 
 import jgpso
 from jgpso import Choice, Real
-from jgpso.blackbox.storage.known import specification
+from jgpso.blackbox.space.description import KEYWORDS, Description
+from jgpso.job.file import Plan
+from jgpso.sheet import suggest as sheets
 from jgpso.sheet.rows import Rows
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
@@ -19,8 +21,22 @@ CLEAN = "heat,solvent,hours,yield\n22.5,éther,1.5,41.25\n60,water,7.25,failed\n
 WORKSHEET = "xl/worksheets/sheet1.xml"
 
 
+def described(problem):
+    """The description and the plan that a job file would give for an `Optimizer`'s keywords."""
+    description = Description(problem["bounds"], **{key: problem[key] for key in KEYWORDS if key in problem})
+    return description, Plan(problem.get("budget"), problem.get("seed", 0), problem.get("algorithm", "adaptive"))
+
+
+def suggest(problem, path, n):
+    return sheets.suggest(*described(problem), path, n)
+
+
+def result(problem, path):
+    return sheets.result(*described(problem), path)
+
+
 def held(path, problem=PROBLEM):
-    return Rows(path, specification(problem), problem.get("defaults"), may_be_new=False)
+    return Rows(path, described(problem)[0], may_be_new=False)
 
 
 def workbook(rows=(HEADINGS, *DONE)):

@@ -8,12 +8,15 @@ import pandas as pd
 import pytest
 
 from jgpso import Choice
-from jgpso.blackbox.storage.known import read_known, specification
-from jgpso.sheet.suggest import result, suggest
-from tests.sheet.samples import CLEAN, PROBLEM, SWARM, held, workbook
+from jgpso.blackbox.storage.known import read_known
+from tests.sheet.samples import CLEAN, PROBLEM, SWARM, described, held, result, suggest, workbook
 
 TWO = {"bounds": {"a": (0, 1), "b": (0, 9)}, "objectives": {"yield": "max"}, "algorithm": SWARM}
 DEFAULTS = {"a": 0.5, "b": 5}
+
+
+def as_known(problem, known, defaults=None):
+    return read_known(described(problem | {"known": known, "defaults": defaults})[0])
 
 
 @pytest.fixture(params=["csv", "xlsx"])
@@ -38,7 +41,7 @@ def saved(request, sheet, book):
 
 def test_a_per_cent_among_plain_numbers_is_refused(saved):
     path = saved("a,b,yield\n0.1,1,45\n0.2,2,91%\n")
-    for read in (lambda: result(TWO, path), lambda: read_known(specification(TWO), path)):
+    for read in (lambda: result(TWO, path), lambda: as_known(TWO, path)):
         with pytest.raises(ValueError, match=r"\(cell C3\) has 91%, but row 2 has the plain number '?45"):
             read()
 
@@ -70,7 +73,7 @@ def test_each_row_gets_the_value_of_a_merged_cell(book):
     for cells in ("A2:A4", "A6:A7", "B6:B7", "C6:C7"):
         made.active.merge_cells(cells)
     made.save(book)
-    found = read_known(specification(TWO), book, DEFAULTS)
+    found = as_known(TWO, book, DEFAULTS)
     assert found.xs.tolist() == [[0.25, 1], [0.25, 2], [0.25, 3], [0.5, 4], [0.75, 9]]
 
 
@@ -101,7 +104,7 @@ def test_a_first_row_that_may_be_an_experiment_is_not_taken_for_units(first, she
 def test_a_data_frames_totals_are_no_experiment():
     frame = pd.read_csv(io.StringIO("run,a,b,yield\n1,0.1,1,40\ntotal,,,90\n"))
     with pytest.warns(UserWarning, match="1 of 2 rows were set aside"):
-        assert read_known(specification(TWO), frame, DEFAULTS).values.tolist() == [[40]]
+        assert as_known(TWO, frame, DEFAULTS).values.tolist() == [[40]]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
@@ -145,7 +148,7 @@ def test_a_label_is_recognised_as_a_spreadsheet_saves_it(cell, label, book):
     problem = {"bounds": {"ratio": Choice(labels)}}
     workbook([["ratio", "value"], [cell, 1], ["1:01", 2]]).save(book)
     with pytest.warns(UserWarning, match="read as the label that they resemble"):
-        assert read_known(specification(problem), book).xs[:, 0].tolist() == [labels.index(label), 0]
+        assert as_known(problem, book).xs[:, 0].tolist() == [labels.index(label), 0]
 
 
 def test_a_date_that_two_labels_can_have_become_is_not_guessed(sheet):

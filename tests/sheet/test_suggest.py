@@ -13,8 +13,7 @@ import pytest
 from jgpso import Choice, Integer, Levels, Real, cli
 from jgpso.sheet import rows as limits
 from jgpso.sheet import saving, search
-from jgpso.sheet.suggest import result, suggest
-from tests.sheet.samples import BOUNDS, CLEAN, PROBLEM, SWARM, held
+from tests.sheet.samples import BOUNDS, CLEAN, PROBLEM, SWARM, held, result, suggest
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "reaction"
 
@@ -167,7 +166,7 @@ def test_a_sheets_result_has_its_finished_rows_in_order(sheet):
         (CLEAN + "50,,,\n", {}, "row 6, column 'solvent'.* is empty"),
         (CLEAN.replace("yield", "yield,cost"), {"outcome_constraints": {"cost": (0, 1)}}, "row 2, column 'cost'"),
         (CLEAN, {"bounds": BOUNDS | {"salt": (0, 1)}, "defaults": {"salt": 0}}, r"no column for \['salt'\]"),
-        (CLEAN, {"residuals": True}, "holds no residuals"),
+        (CLEAN, {"residuals": True, "objectives": 1}, "holds no residuals"),
         (CLEAN + "20,water,1,1\n" * 10_000, {}, "more than 10,000 rows"),
         (CLEAN + " " * limits.MOST_BYTES, {}, "the limit is 10 MB"),
     ],

@@ -16,8 +16,20 @@ from openpyxl.worksheet.filters import AutoFilter
 from openpyxl.worksheet.table import Table, TableColumn, TableFormula
 
 from jgpso import Choice
-from jgpso.sheet.suggest import result, suggest
-from tests.sheet.samples import BOUNDS, DONE, HEADINGS, PROBLEM, WORKSHEET, edited, held, pack, parts, workbook
+from tests.sheet.samples import (
+    BOUNDS,
+    DONE,
+    HEADINGS,
+    PROBLEM,
+    WORKSHEET,
+    edited,
+    held,
+    pack,
+    parts,
+    result,
+    suggest,
+    workbook,
+)
 
 PLAIN = PROBLEM | {"bounds": BOUNDS | {"solvent": Choice(["éther", "water"])}}  # no label needs a style of its own
 TABLE, MAIN = "xl/tables/table1.xml", "http://schemas.openxmlformats.org/spreadsheetml/2006/main"

@@ -7,11 +7,11 @@ import numpy as np
 from jgpso.blackbox.engine.arithmetic import scope
 from jgpso.blackbox.engine.repeats import mean_and_deviation
 from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.problems import archive
 from jgpso.problems.kind import Kind
 from jgpso.recommend import estimate
-from jgpso.recommend.rule import best_row
+from jgpso.recommend.rule import best_rows
 from jgpso.support.compiling.program import Program
 from jgpso.support.padding import Data
 from jgpso.support.trees import as_arrays
@@ -33,18 +33,18 @@ class Best(NamedTuple):
     violation: float
 
 
-def as_seen(spec: Specification, candidates: Evaluations) -> Best:
-    scores = spec.scores(candidates)
+def as_seen(problem: Description, candidates: Evaluations) -> Best:
+    scores = problem.scores(candidates)
     return _best(candidates.xs, scores[:, :-1], np.zeros_like(scores[:, :-1]), scores[:, -1])
 
 
-def as_measured(spec: Specification, x: np.ndarray, measured: list[np.ndarray], others: Evaluations) -> Best:
+def as_measured(problem: Description, x: np.ndarray, measured: list[np.ndarray], others: Evaluations) -> Best:
     """For a point that the model held feasible. It stays so unless the measurements refute that."""
-    means, deviations = mean_and_deviation(spec.outputs.standard(np.array(measured)))
+    means, deviations = mean_and_deviation(problem.outputs.standard(np.array(measured)))
     # Values that come in steps can all agree by chance. Up to 3 in n others would then differ: the rule of three.
     deviations[0] = max(deviations[0], _smallest_step(others.values[:, 0]) * (1.5 / len(measured)))
-    if spec.stated_noise and deviations[0] > 0:
-        deviations[0] = spec.stated_noise / np.sqrt(len(measured))
+    if problem.stated_noise and deviations[0] > 0:
+        deviations[0] = problem.stated_noise / np.sqrt(len(measured))
     refuted = means[1:] > 2 * deviations[1:]
     return Best(x[None], means[None, :1], deviations[None, :1], means[1:].max(where=refuted, initial=0))
 
@@ -52,54 +52,40 @@ def as_measured(spec: Specification, x: np.ndarray, measured: list[np.ndarray], 
 class Estimator:
     """A GP of noisy evaluations, whatever algorithm chose them. It expects about `most` of them."""
 
-    def __init__(self, spec: Specification, most: int, algorithm: Any = None) -> None:
-        self._spec, self._most, self._algorithm = spec, most, algorithm
+    def __init__(self, problem: Description, most: int, algorithm: Any = None) -> None:
+        self._problem, self._most, self._algorithm = problem, most, algorithm
         self._fit: Any = None
 
     def best(self, candidates: Evaluations, warm: bool = False) -> Best:
         """A `warm` estimate is quicker, but depends on the warm ones before it."""
-        spec, objectives = self._spec, self._spec.outputs.objectives
+        problem, objectives = self._problem, self._problem.outputs.objectives
         usable = candidates.only(candidates.breach == 0)
-        if spec.outputs.failed(usable.values).all():
-            return as_seen(spec, candidates)
+        if problem.outputs.failed(usable.values).all():
+            return as_seen(problem, candidates)
         capacity = next((size for size in _CAPACITIES if size >= max(self._most, len(usable.xs))), _CAPACITIES[-1])
         with scope():
-            kind = as_arrays(spec.kind(with_cheap=False))
-        usable = usable.only(_best_and_newest(kind, spec.outputs.standard(usable.values), capacity))
-        columns = spec.region.to_unit(usable.xs), spec.outputs.standard(usable.values)
+            kind = as_arrays(problem.kind(with_cheap=False))
+        usable = usable.only(_best_and_newest(kind, problem.outputs.standard(usable.values), capacity))
+        columns = problem.region.to_unit(usable.xs), problem.outputs.standard(usable.values)
         padded = (np.pad(column, ((0, capacity - len(column)), (0, 0))) for column in columns)
         with scope():
             data = Data(*padded, np.asarray(len(usable.xs), np.int32))  # type: ignore[arg-type, call-arg]
             gp = estimate.gp_of(self._algorithm)
             is_cold = not warm or self._fit is None
-            fit = Program(estimate.first_state)(kind, spec.region.cube.dim, gp) if is_cold else self._fit
+            fit = Program(estimate.first_state)(kind, problem.region.cube.dim, gp) if is_cold else self._fit
             means, deviations, recommended, fit = Program(_estimate)(kind, data, fit, gp)
             means, deviations = np.asarray(means), np.asarray(deviations) * (_WIDENING if objectives == 1 else 1)
         self._fit = fit if warm else self._fit
         rows = [int(recommended)] if objectives == 1 else np.unique(columns[0], axis=0, return_index=True)[1]
         violations = means[rows, objectives:].max(axis=1, initial=0)
-        if np.sum(~spec.outputs.failed(usable.values)) < _FEWEST_FOR_A_MODEL:
-            deviations = np.full_like(deviations, spec.stated_noise or np.inf)
+        if np.sum(~problem.outputs.failed(usable.values)) < _FEWEST_FOR_A_MODEL:
+            deviations = np.full_like(deviations, problem.stated_noise or np.inf)
         found = _best(usable.xs[rows], means[rows, :objectives], deviations[rows, :objectives], violations)
-        return found if len(found.xs) else as_seen(spec, candidates)
-
-
-def front(objectives: np.ndarray) -> np.ndarray:
-    """The non-dominated rows, by the first objective. Of equal rows only the first counts."""
-    if objectives.shape[1] == 1:
-        return np.argmin(objectives, axis=0)
-    import moocore  # slow to load, and most runs have no use for it
-
-    distinct, rows = np.unique(objectives, axis=0, return_index=True)
-    return rows[moocore.is_nondominated(distinct)]
+        return found if len(found.xs) else as_seen(problem, candidates)
 
 
 def _best(xs: np.ndarray, objectives: np.ndarray, deviations: np.ndarray, violations: np.ndarray) -> Best:
-    rows = np.flatnonzero(np.isfinite(objectives).all(axis=1))
-    if objectives.shape[1] > 1 and len(feasible := rows[violations[rows] == 0]):
-        rows = feasible[front(objectives[feasible])]
-    elif len(rows):
-        rows = rows[[best_row(objectives[rows, 0], violations[rows])]]
+    rows = best_rows(objectives, violations)
     return Best(xs[rows], objectives[rows], deviations[rows], float(violations[rows].min(initial=np.inf)))
 
 

@@ -10,8 +10,8 @@ import functools
 import numpy as np
 
 from jgpso.blackbox.engine.slopes import Slopes, slopes
-from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.evaluations import Evaluations, are_at
+from jgpso.blackbox.space.description import Description
 from jgpso.support.calling import one_blas_thread
 
 _SPARE = 3  # points beyond the number of axes, at least. They show the Jacobian's error.
@@ -23,29 +23,30 @@ _DOUBT = 0.15  # the largest relative standard error of a deviation that is give
 _SHORT_OF_THE_MINIMUM = 2.0  # deviations
 
 
-def covariance(spec: Specification, x: np.ndarray, residuals: np.ndarray, others: Evaluations) -> np.ndarray:
+def covariance(problem: Description, x: np.ndarray, residuals: np.ndarray, others: Evaluations) -> np.ndarray:
     """In the user's units. `others` all have residuals, and lie in or near the cube."""
-    space, cube = spec.space, spec.region.cube
+    space, cube = problem.space, problem.region.cube
     matrix, is_real = np.full((len(x), len(x)), np.nan), cube.is_free & ~cube.is_discrete & ~np.isnan(x)
     freedom = _count_of_data(residuals, others) - np.sum(cube.is_free & ~np.isnan(x))
     is_held = ~is_real & ~(space.is_free & ~cube.is_free)  # a variable that an equality settles moves with the others
-    others = others.only(((others.xs == x) | (np.isnan(others.xs) & np.isnan(x)))[:, is_held].all(axis=1))
+    others = others.only(are_at(others.xs[:, is_held], x[is_held]))
     steps = (cube.shares(space.filled(others.xs)) - cube.shares(x))[:, is_real]
     rows = _local(steps, residuals, others.residuals)
     extents = np.abs(steps[rows]).max(axis=0, initial=0)
     is_real[is_real] = (is_varied := extents > 0)
-    if (freedom < 1 and not spec.absolute_sigma) or not is_real.any() or len(rows) < is_real.sum() + _SPARE:
+    if (freedom < 1 and not problem.absolute_sigma) or not is_real.any() or len(rows) < is_real.sum() + _SPARE:
         return matrix
 
     with one_blas_thread(), np.errstate(all="ignore"), contextlib.suppress(np.linalg.LinAlgError):
         at_x, changes, unit = _reduced(residuals, others.residuals[rows])
-        scatter = 1 / unit if spec.absolute_sigma else np.linalg.norm(at_x) / np.sqrt(freedom)
-        found, is_inside = slopes(steps[rows][:, is_varied] / extents[is_varied], changes), _is_inside(spec, x, is_real)
+        scatter = 1 / unit if problem.absolute_sigma else np.linalg.norm(at_x) / np.sqrt(freedom)
+        found = slopes(steps[rows][:, is_varied] / extents[is_varied], changes)
+        is_inside = _is_inside(problem, x, is_real)
         found = found._replace(steps=found.steps * extents[is_varied])
         root, is_sure = _root(found, at_x, scatter, is_inside)
         if not is_sure[is_inside].all() and is_inside.any() and not is_inside.all():
             root[is_inside], is_sure[is_inside] = _held(found, at_x, scatter, is_inside, root.shape[1])
-        moves = _moves(spec, x, is_real)
+        moves = _moves(problem, x, is_real)
         is_known = moves.any(axis=1) & ~moves[:, ~(is_sure & is_inside)].any(axis=1)
         in_units = moves[is_known] @ root
         matrix[np.ix_(is_known, is_known)] = in_units @ in_units.T
@@ -84,9 +85,9 @@ def _reduced(residuals: np.ndarray, others: np.ndarray) -> tuple[np.ndarray, np.
     return rows[-1] / unit, rows[:-1] / unit, unit
 
 
-def _is_inside(spec: Specification, x: np.ndarray, is_real: np.ndarray) -> np.ndarray:
+def _is_inside(problem: Description, x: np.ndarray, is_real: np.ndarray) -> np.ndarray:
     """Whether each of these axes has room on both sides, within the bounds and the cheap constraints."""
-    region = spec.region
+    region = problem.region
     unit = region.to_unit(x)
 
     def has_room(point: np.ndarray) -> bool:
@@ -130,12 +131,12 @@ def _root(found: Slopes, at_x: np.ndarray, scatter: float, is_inside: np.ndarray
     return scatter * np.pad(root, ((0, 0), (0, len(sizes) - clear))), is_sure
 
 
-def _moves(spec: Specification, x: np.ndarray, is_real: np.ndarray) -> np.ndarray:
+def _moves(problem: Description, x: np.ndarray, is_real: np.ndarray) -> np.ndarray:
     """The derivative of each variable by each of these axes of the cube."""
-    space, cube = spec.space, spec.region.cube
+    space, cube = problem.space, problem.region.cube
     per_share = np.where(cube.is_log, x * np.log(cube.high / cube.low), cube.high - cube.low)
     moves, is_settled = np.diag(per_share)[:, is_real], space.is_free & ~cube.is_free
     if is_settled.any():
-        equalities = spec.constraints.equalities.matrix
+        equalities = problem.constraints.equalities.matrix
         moves[is_settled] = -np.linalg.lstsq(equalities[:, is_settled], equalities @ moves)[0]
     return moves

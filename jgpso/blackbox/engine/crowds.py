@@ -7,7 +7,7 @@ across the wall, and takes steps as small as their spacing. A few of them, well 
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.optimize import linprog
+import scipy
 
 from jgpso.blackbox.space.cheap.region import Region
 
@@ -47,6 +47,6 @@ def _normals(steps: np.ndarray, axes: np.ndarray) -> Iterator[np.ndarray]:
     yield from (*axes, *-axes)
     along, height = steps @ axes.T, np.append(np.zeros(len(axes)), 1)
     below, away = np.column_stack([along, -np.ones(len(along))]), np.append(along.mean(axis=0), 0)[None]
-    found = linprog(height, below, np.zeros(len(along)), away, [-1], bounds=(None, None))
+    found = scipy.optimize.linprog(height, below, np.zeros(len(along)), away, [-1], bounds=(None, None))
     if found.success:
         yield found.x[:-1] @ axes / np.linalg.norm(found.x[:-1])

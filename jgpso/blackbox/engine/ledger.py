@@ -2,13 +2,12 @@
 
 import itertools
 import math
-from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
+import scipy
 
 from jgpso.blackbox.engine.proposer import Origin
-from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.evaluations import Evaluations, Revision
 from jgpso.blackbox.space import points
 from jgpso.blackbox.space.box import Space
 
@@ -57,7 +56,7 @@ class Ledger:
             column[row : row + 1] = entry
         return self.awaited.pop(row)
 
-    def revise(self, revised: Callable[[Evaluations], Evaluations]) -> None:
+    def revise(self, revised: Revision) -> None:
         """Change the evaluations that have been told."""
         for column, entries in zip(self._table, revised(self.told()), strict=True):
             column[self._told_rows()] = entries
@@ -101,5 +100,5 @@ class Ledger:
 
 def _paired(allowed: np.ndarray, costs: np.ndarray) -> list[tuple[int, int]]:
     """As many allowed pairs of a row and a column as there can be, at the least cost."""
-    rows, columns = linear_sum_assignment(np.where(allowed, costs, (1 + costs.max()) * costs.size))
+    rows, columns = scipy.optimize.linear_sum_assignment(np.where(allowed, costs, (1 + costs.max()) * costs.size))
     return [(row, column) for row, column in zip(rows.tolist(), columns.tolist(), strict=True) if allowed[row, column]]

@@ -14,14 +14,14 @@ _LONGEST_PAUSE = 5.0  # seconds. The first estimate is slow because it is compil
 
 class ProgressText:
     def __init__(self, campaign: Campaign) -> None:
-        self._campaign, self._spec = campaign, campaign.spec
-        self._so_far = BestSoFar(self._spec.outputs.objectives)
-        self._so_far.hear(self._spec.scores(campaign.eligible_known))
+        self._campaign, self._problem = campaign, campaign.problem
+        self._so_far = BestSoFar(self._problem.outputs.objectives)
+        self._so_far.hear(self._problem.scores(campaign.monitor.eligible_known))
         self._estimate, self._due = "", 0.0
 
     def after(self, rows: list[int]) -> str:
-        self._so_far.hear(self._spec.scores(self._campaign.ledger.at(rows)))
-        if not self._spec.noise:
+        self._so_far.hear(self._problem.scores(self._campaign.ledger.at(rows)))
+        if not self._problem.noise:
             return self._worded(self._so_far.front, self._so_far.violation)
         if (began := time.monotonic()) >= self._due:
             self._estimate = self.final()
@@ -32,11 +32,11 @@ class ProgressText:
         """As the result has it. It starts cold, so that a bar changes no verdict on a target."""
         best = self._campaign.best()
         note = self._worded(best.objectives, best.violation)
-        has_deviation = self._spec.noise and best.violation == 0 and self._spec.outputs.objectives == 1
+        has_deviation = self._problem.noise and best.violation == 0 and self._problem.outputs.objectives == 1
         return f"{note} ± {best.deviations.item():.2g}" if has_deviation else note
 
     def _worded(self, front: np.ndarray, violation: float) -> str:
         if violation > 0:
             return "no finite value" if violation == math.inf else f"none feasible, least violation {violation:.3g}"
-        signs = self._spec.outputs.signs
+        signs = self._problem.outputs.signs
         return f"front of {len(front)}" if len(signs) > 1 else f"best {signs.item() * front.item():.6g}"

@@ -14,8 +14,8 @@ import numpy as np
 
 from jgpso.blackbox.engine.crowds import thinned
 from jgpso.blackbox.engine.search import Search
-from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.evaluations import Evaluations, Revision
+from jgpso.blackbox.space.description import Description
 
 _PATIENCE = 3  # designs' worth of evaluations without a gain, after which a guess has given what it can
 
@@ -42,14 +42,16 @@ class _Arrival(NamedTuple):
 
 
 class Proposer:
-    def __init__(self, search: Search, spec: Specification) -> None:
-        self._search, self._spec = search, spec
+    """If it `looks_ahead`, it has the search compiled in the background while the design is evaluated."""
+
+    def __init__(self, search: Search, problem: Description, looks_ahead: bool) -> None:
+        self._search, self._problem = search, problem
         self._design = functools.lru_cache(maxsize=2)(search.design)
         self._arrived: dict[Source, list[_Arrival]] = {source: [] for source in Source}
         self._queue: collections.deque[Proposal] = collections.deque()  # what is left of the last batch
         self._sampled, self._handed_out, self._batch_size = 0, 0, 0
         self.residual_count: int | None = None
-        self._looked_ahead, self._singly = False, False
+        self._looks_ahead, self._singly = looks_ahead, False
         self._near: list[_Arrival] = []  # while the search stays near a guess: the best so far, and then the news
         self._stalled = 0
         self._from_the_guess: list[_Arrival] = []  # for the search that has started over
@@ -63,7 +65,7 @@ class Proposer:
         if self._search.may_be_trapped and origin.source is not Source.ELSEWHERE:
             self._near.append(arrival)
 
-    def revise(self, revised: Callable[[Evaluations], Evaluations]) -> None:
+    def revise(self, revised: Revision) -> None:
         """Change the evaluations that the algorithm is still to hear."""
         for arrivals in self._arrived.values():
             arrivals[:] = [arrival._replace(told=revised(arrival.told)) for arrival in arrivals]
@@ -105,8 +107,8 @@ class Proposer:
     def _look_ahead(self, singly: bool) -> None:
         """A fit's programs depend on the number of residuals, which only the first value shows."""
         self._singly, has_shapes = singly, not self._search.hears_residuals or self.residual_count is not None
-        if has_shapes and not self._looked_ahead and not self._search.started:
-            self._looked_ahead = True
+        if has_shapes and self._looks_ahead and not self._search.started:
+            self._looks_ahead = False
             self._search.look_ahead(self._design(0), singly)
 
     def _leave_a_bad_guess(self) -> None:
@@ -117,7 +119,7 @@ class Proposer:
         assert guess is not None
         best = near[self._by_merit(near)[0]]
         self._near, self._stalled = [best], (self._stalled + len(near) - 1 if best is near[0] else 0)
-        has_strayed = np.abs(self._spec.region.to_unit(best.told.xs) - guess.unit).max() > 1.5 * guess.spread
+        has_strayed = np.abs(self._problem.region.to_unit(best.told.xs) - guess.unit).max() > 1.5 * guess.spread
         if has_strayed or self._stalled >= _PATIENCE * self.design_size:
             self._search.start_over()
             self._queue.clear()
@@ -175,17 +177,17 @@ class Proposer:
 
     def _thinned(self, arrivals: list[_Arrival], fewest: int) -> list[_Arrival]:
         """Under noise, near duplicates are worth having."""
-        if self._spec.noise or not arrivals:
+        if self._problem.noise or not arrivals:
             return arrivals
         order = self._by_merit(arrivals)
-        kept = thinned(self._spec.region, self._spec.for_algorithm(_joined(arrivals))[0][order], fewest)
+        kept = thinned(self._problem.region, self._problem.for_algorithm(_joined(arrivals))[0][order], fewest)
         return [arrivals[i] for i in np.sort(order[kept])]
 
     def _by_merit(self, arrivals: list[_Arrival]) -> np.ndarray:
         if not arrivals:
             return np.empty(0, int)
-        values = self._spec.for_algorithm(_joined(arrivals))[1]
-        violations = values[:, self._spec.outputs.objectives :].max(axis=1, initial=0)
+        values = self._problem.for_algorithm(_joined(arrivals))[1]
+        violations = values[:, self._problem.outputs.objectives :].max(axis=1, initial=0)
         return np.lexsort((values[:, 0], violations, np.isinf(values[:, 0])))
 
 

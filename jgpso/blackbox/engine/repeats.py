@@ -4,7 +4,7 @@ The best observed value is biased low, and so is a model of the values. Only tho
 """
 
 import numpy as np
-from scipy import special
+import scipy
 
 _MOST, _FEWEST, _SMALLEST_BUDGET = 10, 3, 12
 _AGREEMENTS = 4  # that show f to be exact, where values can be equal by chance
@@ -12,10 +12,14 @@ _OUTLIER, _FEWEST_FOR_OUTLIERS = 6.0, 5  # in robust standard deviations; values
 
 
 class Repeats:
-    """`reserved` is a tenth of the budget, within limits. It is released if f turns out to be exact."""
+    """`reserved` is a tenth of the budget, within limits. It is released if f turns out to be exact.
+
+    `until` is the number of evaluations at which the present series of repeats, or else the next one, ends.
+    """
 
     def __init__(self, budget: int) -> None:
         self.reserved = min(max(budget // 10, _FEWEST), _MOST) if budget >= _SMALLEST_BUDGET else 0
+        self.until = self._budget = budget
         self.point: np.ndarray | None = None
         self.measured: list[np.ndarray] = []  # at the point, since it was chosen
         self.given_up = False
@@ -45,6 +49,10 @@ class Repeats:
         else:
             self._agreed += counted
 
+    def begin_at(self, row: int) -> None:
+        """Let the series start at this evaluation, and not only at the end of the budget."""
+        self.until = min(self.until, row + self.reserved)
+
     def give_up(self) -> None:
         self.reserved, self.given_up = 0, self.given_up or self.reserved > 0
 
@@ -54,6 +62,11 @@ class Repeats:
     @property
     def mostly_failed(self) -> bool:
         return self.failures > len(self.measured)
+
+    def start_in(self, xs: np.ndarray) -> int:
+        """The row at which a run with these points may have begun its last series of repeats."""
+        planned = self._budget - self.reserved
+        return planned if len(xs) > planned else len(xs) - self.at_the_end_of(xs)
 
     def at_the_end_of(self, xs: np.ndarray) -> int:
         """How many of a run's last points are a series of repeats. A single repeat may be the search's own."""
@@ -77,13 +90,21 @@ class Repeats:
         self._found_exact = self.exact
 
 
+def likely_budget(xs: np.ndarray) -> int:
+    """A budget under which a run with these points has the repeats that it ends with. No journal records its own."""
+    count, ample = len(xs), len(xs) + 10 * _MOST
+    at_the_end = Repeats(ample).at_the_end_of(xs)
+    is_spent = at_the_end - Repeats(count).reserved in (0, 1) or not at_the_end  # the search's last may be that point
+    return max(count, 1) if is_spent else ample
+
+
 def mean_and_deviation(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Of each column's mean, without gross outliers. Student's t widens the deviation, so that ±2 of it cover 95%."""
     scale, centre, offsets = _centred(samples)
     kept = ~outliers(samples)
     count = kept.sum(axis=0)
     error = offsets.std(axis=0, ddof=1, where=kept) / np.sqrt(count)
-    widening = special.stdtrit(count - 1, special.ndtr(2)) / 2
+    widening = scipy.special.stdtrit(count - 1, scipy.special.ndtr(2)) / 2
     return scale * (centre + offsets.mean(axis=0, where=kept)), scale * error * widening
 
 

@@ -1,6 +1,7 @@
 """`minimize`'s loop, in batches or asynchronously, with its journal and its progress bar."""
 
 import collections
+import contextlib
 import functools
 import itertools
 import math
@@ -8,17 +9,18 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.engine.misfits import warn_of_misfits
 from jgpso.blackbox.engine.progress_text import ProgressText
+from jgpso.blackbox.engine.results import INTERRUPTED, Result
 from jgpso.blackbox.engine.stopping import Stopping
 from jgpso.blackbox.evaluations import Evaluations
+from jgpso.blackbox.space import points
 from jgpso.blackbox.storage.journal import Journal
 from jgpso.blackbox.workers.evaluation import Evaluate
 
-Watch = Callable[[Callable[[], OptimizeResult]], None]
+Watch = Callable[[Callable[[], Result]], None]
 
 
 class Run:
@@ -35,27 +37,39 @@ class Run:
         evaluate: Evaluate,
         log: Journal | None,
         show: Callable[[int, str], None] | None,
-        started: np.ndarray,
-        watch: Watch | None = None,
-        skips: bool = False,
+        started: Any,
+        watch: Watch | None,
+        skips: bool,
     ) -> None:
         self._campaign, self._stopping, self._evaluate, self._log, self._show = campaign, stopping, evaluate, log, show
-        self._unreplayed = campaign.spec.checked(log.held) if log else campaign.ledger.told()
-        campaign.check(self._unreplayed, "checkpoint")
-        warn_of_misfits(campaign.spec, self._unreplayed, "checkpoint")
-        self._watch, self._owed = watch, _without(started, self._unreplayed.xs)
-        self._text, self._skips = ProgressText(campaign), skips
+        self._unreplayed = campaign.problem.checked(log.held) if log else campaign.ledger.told()
+        campaign.monitor.check(self._unreplayed, "checkpoint")
+        warn_of_misfits(campaign.problem, self._unreplayed, "checkpoint")
+        self._owed = _without(points.read(campaign.problem.space, "started", started), self._unreplayed.xs)
+        self._watch, self._text, self._skips = watch, ProgressText(campaign), skips
         self._errors: list[str] = list(filter(None, self._unreplayed.errors))
         self._unjudged: list[int] = []  # rows
 
-    def in_batches(self) -> None:
+    def to_the_end(self, asynchronous: Any) -> Result:
+        """An exception that ends the run early gets the result so far."""
+        try:
+            self._asynchronously() if asynchronous else self._in_batches()
+        except BaseException as error:
+            message = f"The run was ended by {type(error).__name__}."
+            ending = {"success": False, "status": INTERRUPTED, "message": message}
+            with contextlib.suppress(AttributeError):  # some exceptions take no attributes
+                error.jgpso_result = self._result(ending)  # type: ignore[attr-defined]
+            raise
+        return self._result()
+
+    def _in_batches(self) -> None:
         """A resumed run is the same run again, in which the journal answers for f until it has no more to say."""
         while self._next_batch():
             pass
         self._replay(None)
         self._evaluate(self._take_owed(), self._record)
 
-    def asynchronously(self) -> None:
+    def _asynchronously(self) -> None:
         """The path depends on the order of arrival, so a resumed run takes the journal's values and goes on."""
 
         def record_and_judge(x: np.ndarray, returned: Evaluations) -> None:
@@ -70,11 +84,11 @@ class Run:
         while self._next_batch():
             self._evaluate(self._stream(), record_and_judge)
 
-    def result(self, **ending: Any) -> OptimizeResult:
+    def _result(self, ending: dict[str, Any] | None = None) -> Result:
         self._replay(None)  # a run that ends sooner than the recorded one still reports all that was paid for
         ending = ending or self._stopping.ending()
         result = self._campaign.result(ending.pop("message", ""))
-        if self._show and self._campaign.spec.noise and result.nfev:
+        if self._show and self._campaign.problem.noise and result.nfev:
             self._show(result.nfev, self._text.final())
         if self._errors and self._skips:
             result.message += f" An error was skipped in {len(self._errors)} of {result.nfev} evaluations."
@@ -108,7 +122,7 @@ class Run:
 
     def _record(self, x: np.ndarray, returned: Evaluations) -> None:
         campaign = self._campaign
-        campaign.check(new := campaign.spec.checked(returned), "f")
+        campaign.monitor.check(new := campaign.problem.checked(returned), "f")
         try:
             if self._log is not None:
                 self._log.append(new)

@@ -10,7 +10,7 @@ import itertools
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, special
+import scipy
 
 _JITTER = 1e-9
 _ANISOTROPY = 2.0  # the prior's standard deviation of the logarithm of an axis's length
@@ -36,7 +36,7 @@ def slopes(steps: np.ndarray, changes: np.ndarray) -> Slopes:
     logs = _start(steps, changes, np.zeros(dim))
     pilot = _regression(steps, changes, logs)
     # Steps that change the residuals alike tend to bend them alike.
-    sizes = np.linalg.norm(linalg.solve_triangular(pilot.steps, pilot.changes), axis=1)
+    sizes = np.linalg.norm(scipy.linalg.solve_triangular(pilot.steps, pilot.changes), axis=1)
     even = np.log(np.maximum(sizes / sizes.max(), 1e-4)) if sizes.any() else np.zeros(dim)
 
     def loss(logs: np.ndarray) -> tuple[float, np.ndarray]:
@@ -46,7 +46,7 @@ def slopes(steps: np.ndarray, changes: np.ndarray) -> Slopes:
 
     logs = min(logs, _start(steps, changes, even), key=lambda logs: loss(logs)[0])
     limits = np.column_stack([logs - 8, logs + 8])
-    found = optimize.minimize(loss, logs, jac=True, bounds=limits, options={"maxiter": _ITERATIONS})
+    found = scipy.optimize.minimize(loss, logs, jac=True, bounds=limits, options={"maxiter": _ITERATIONS})
     # Noise that is just too small to be seen would still spoil the nearest points, so take the most that is plausible.
     noisier = (found.x + np.append(np.zeros(dim), rise) for rise in _RISES)
     plausible = itertools.takewhile(lambda logs: loss(logs)[0] < found.fun + _PLAUSIBLE, noisier)
@@ -65,7 +65,7 @@ def _whitening(steps: np.ndarray, logs: np.ndarray) -> np.ndarray:
     t, noise = scaled @ scaled.T, np.exp(2 * logs[-1])
     kernel = t**2 / 2 + t**3 / 6 + noise  # all changes share the noise of the point itself
     kernel[np.diag_indices_from(t)] += np.diag(t) ** 4 / 24 + noise + _JITTER * np.diag(kernel)
-    return linalg.solve_triangular(np.linalg.cholesky(kernel), np.eye(len(t)), lower=True)
+    return scipy.linalg.solve_triangular(np.linalg.cholesky(kernel), np.eye(len(t)), lower=True)
 
 
 def _regression(steps: np.ndarray, changes: np.ndarray, logs: np.ndarray) -> Slopes:
@@ -73,7 +73,7 @@ def _regression(steps: np.ndarray, changes: np.ndarray, logs: np.ndarray) -> Slo
     rotation, triangle = np.linalg.qr(whitening @ steps, mode="complete")
     rotated = rotation.T @ (whitening @ changes)
     # An error that rests on few points is widened by Student's t, and the kernel's fit has used up some of them.
-    widening = special.stdtrit(max(len(steps) - dim - 2, 1), special.ndtr(3)) / 3
+    widening = scipy.special.stdtrit(max(len(steps) - dim - 2, 1), scipy.special.ndtr(3)) / 3
     return Slopes(triangle[:dim], rotated[:dim], widening * rotated[dim:] / np.sqrt(len(steps) - dim))
 
 

@@ -6,12 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy.optimize import OptimizeResult
 
 from jgpso.blackbox.engine.best import Best
 from jgpso.blackbox.engine.best_so_far import BestSoFar
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.engine.results import STOPPED
+from jgpso.blackbox.engine.results import STOPPED, Result
 from jgpso.support import checks
 
 Ending = dict[str, Any]  # fields of the result. It is empty while the run goes on.
@@ -23,9 +22,9 @@ class Stopping:
     """`began` is on the clock of `time.monotonic`."""
 
     def __init__(
-        self, campaign: Campaign, began: float, target: Any, callback: Any, max_time: Any, patience: Any
+        self, campaign: Campaign, began: float, max_time: Any, patience: Any, target: Any = None, callback: Any = None
     ) -> None:
-        outputs = campaign.spec.outputs
+        outputs = campaign.problem.outputs
         if target is not None and outputs.objectives > 1:
             raise ValueError(f"target needs one objective, not {outputs.objectives}; got {target!r}. Use a callback")
         if callback is not None and not callable(callback):
@@ -36,7 +35,7 @@ class Stopping:
         self._deadline = math.inf if max_time is None else began + checks.number("max_time", max_time, 0)
         self._patience = math.inf if patience is None else checks.whole("patience", patience)
         self._so_far = BestSoFar(outputs.objectives)
-        self._so_far.hear(campaign.spec.scores(campaign.eligible_known))
+        self._so_far.hear(campaign.problem.scores(campaign.monitor.eligible_known))
         self._so_far.idle, self._reached, self._closing = 0, False, False
         self._doubted_until = 0  # evaluations
         self._review()
@@ -45,7 +44,7 @@ class Stopping:
         """A batch, or one value of an asynchronous run. In the order asked, so that workers change nothing."""
         campaign = self._campaign
         if self._target is not None or self._patience < math.inf:
-            self._so_far.hear(campaign.spec.scores(campaign.ledger.at(sorted(campaign.searched(rows)))))
+            self._so_far.hear(campaign.problem.scores(campaign.ledger.at(sorted(campaign.searched(rows)))))
         self._review()
         if self._callback is not None and not self._called_off:
             self._called_off = _stops(self._callback, campaign.result(deviations=False))
@@ -79,7 +78,7 @@ class Stopping:
             self._closing = self._is_nearly_out_of_time()
             trusted = campaign.ledger.count >= self._doubted_until
             if self._closing or self._is_idle() or (trusted and self._seems_at_target()):
-                campaign.measure()
+                campaign.monitor.repeats.begin_at(campaign.ledger.rows)
 
     def _is_idle(self) -> bool:
         return self._so_far.idle >= self._patience
@@ -93,7 +92,7 @@ class Stopping:
     def _seems_at_target(self) -> bool:
         if self._target is None:
             return False
-        if self._campaign.spec.noise:  # the quick estimate first, then the one that a result would give
+        if self._campaign.problem.noise:  # the quick estimate first, then the one that a result would give
             return self._reaches(self._campaign.best(warm=True)) and self._reaches(self._campaign.best())
         return bool((self._so_far.front <= self._target).any())
 
@@ -101,7 +100,7 @@ class Stopping:
         return self._target is not None and best.violation == 0 and best.objectives[0, 0] <= self._target
 
 
-def _stops(callback: Callable[[OptimizeResult], Any], result: OptimizeResult) -> bool:
+def _stops(callback: Callable[[Result], Any], result: Result) -> bool:
     try:
         answer = callback(result)
     except StopIteration:

@@ -41,6 +41,11 @@ class Space:
             warn(f"step is longer than the range of {len(fixed)} of the variables, which stay at low: {fixed}")
 
     @property
+    def bounds(self) -> list[Variable] | dict[str, Variable]:
+        """The variables, by name if they have names."""
+        return dict(zip(self.names, self.variables, strict=True)) if self.names else list(self.variables)
+
+    @property
     def version(self) -> int:
         """The first version of the stored formats that has all its kinds of variable."""
         return max(map(version, self.variables))

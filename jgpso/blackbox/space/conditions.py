@@ -1,6 +1,5 @@
 """Which variables exist at a point, by their `when`."""
 
-import difflib
 import graphlib
 import reprlib
 from collections.abc import Sequence
@@ -9,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from jgpso.blackbox.space.variables import Choice, Variable, typed
+from jgpso.support.text import close_matches
 
 Needs = dict[int, frozenset[int]]  # for some choices, the indices of the labels that will do
 
@@ -63,9 +63,8 @@ def _stated(name: str, variable: Variable, positions: dict[str, int], variables:
 
 
 def _suggestion(given: Any, known: Sequence[Any]) -> str:
-    spellings = {str(each).casefold(): each for each in known}
-    if nearest := difflib.get_close_matches(str(given).casefold(), spellings, cutoff=0.5):
-        return f"did you mean {' or '.join(repr(spellings[each]) for each in nearest)}?"
+    if nearest := close_matches(given, known, 0.5):
+        return f"did you mean {' or '.join(map(repr, nearest))}?"
     return f"choose from {reprlib.repr(list(known))}" if known else "it needs a Choice to depend on"
 
 

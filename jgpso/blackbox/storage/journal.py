@@ -15,6 +15,7 @@ import numpy as np
 
 from jgpso.blackbox.evaluations import Evaluations
 from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.outputs import Outputs
 from jgpso.blackbox.space.variables import Choice, Variable, from_description, typed
 from jgpso.blackbox.storage import records
@@ -33,8 +34,10 @@ class _Lines(NamedTuple):
     its_outputs: Outputs
 
     def of(self, one: Any, more: dict[str, Any]) -> str:
-        x, values, residuals, error, _, gaps = one
-        entry = {"x": self._point(x), "value": self._value(values)} | ({"error": error} if error else {}) | more
+        residuals, error, gaps = one.residuals, one.errors, one.gaps
+        entry = (
+            {"x": self._point(one.xs), "value": self._value(one.values)} | ({"error": error} if error else {}) | more
+        )
         if gaps is not None:
             entry |= {"gaps": np.flatnonzero(gaps).tolist(), "shape": gaps.shape}
         if residuals is None:
@@ -59,7 +62,9 @@ class _Lines(NamedTuple):
 class Journal:
     """`held` is what the file had when it was opened. New lines follow its own order and encoding."""
 
-    def __init__(self, file: Any, source: str, space: Space, outputs: Outputs, settings: dict[str, Any]) -> None:
+    def __init__(self, file: Any, source: str, problem: Description) -> None:
+        space, outputs = problem.space, problem.outputs
+        settings = {name: getattr(problem, name) for name in records.SETTINGS}
         self._file, self._settings = file, settings
         file.seek(0)
         held = records.parse(file.read(), source)
@@ -96,9 +101,7 @@ class Journal:
 
 
 @contextlib.contextmanager
-def opened(
-    checkpoint: Any, space: Space, outputs: Outputs, noise: bool | float = False, absolute_sigma: bool = False
-) -> Iterator[Journal]:
+def opened(checkpoint: Any, problem: Description) -> Iterator[Journal]:
     if not isinstance(checkpoint, str | os.PathLike):
         raise TypeError(f"checkpoint must be a path; got {checkpoint!r}")
     path = Path(checkpoint).expanduser()
@@ -108,7 +111,7 @@ def opened(
             file = stack.enter_context(sole_writer(path, f"checkpoint {path} is in use by another run"))
         except OSError as error:
             raise ValueError(f"checkpoint {path} cannot be written: {error.strerror}") from error
-        yield Journal(file, f"checkpoint {path}", space, outputs, {"noise": noise, "absolute_sigma": absolute_sigma})
+        yield Journal(file, f"checkpoint {path}", problem)
 
 
 def save(path: Path, space: Space, outputs: Outputs, given: Evaluations) -> None:
@@ -177,7 +180,8 @@ def as_stored(held: records.Held, source: str, space: Space, outputs: Outputs) -
         gaps.append(_gaps(record, source) if outputs.residuals else None)
     for row, _ in np.argwhere(space.active(xs) & (np.isnan(xs) | (space.is_whole & (xs != np.round(xs))))):
         raise records.damaged(held.records[row].line, source)
-    return Evaluations.of(space.blanked(xs), values, residuals, [record.error for record in held.records], gaps)
+    errors = [record.error for record in held.records]
+    return Evaluations.of(space.blanked(xs), values, residuals=residuals, errors=errors, gaps=gaps)
 
 
 def _coordinate(variable: Variable, entry: Any) -> float:

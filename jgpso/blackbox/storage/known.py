@@ -1,16 +1,14 @@
 """Earlier evaluations, from a pair of points and values, or from any number of tables and journals."""
 
-import inspect
 import os
 import reprlib
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Choice, Label, typed
 from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.storage.tables import files
@@ -22,36 +20,24 @@ from jgpso.support.warning import warn
 _OF_A_HISTORY = ("best", "front")  # headings
 
 
-def read_known(spec: Specification, known: Any, defaults: Any = None) -> Evaluations:
-    """They may lie outside the bounds. `defaults` gives a variable's value in the rows that lack it."""
-    reader = Reader(spec, defaults)
-    nothing = spec.evaluations(np.empty((0, len(spec.space.low))), np.empty((0, len(spec.headings))))
+def read_known(problem: Description) -> Evaluations:
+    """The problem's `known` evaluations, which may lie outside its bounds."""
+    known, reader = problem.known, Reader(problem)
+    if isinstance(known, Evaluations):
+        return problem.checked(known)
     if known is None or _is_several(known, reader):
-        return nothing.then(*(_one(spec, reader, each, f"known[{i}]") for i, each in enumerate(known or ())))
-    return _one(spec, reader, known, "known")
-
-
-def keep(folder: Path, problem: dict[str, Any]) -> None:
-    """Put those that can be a job's result into its folder, for `load`. `problem` has an `Optimizer`'s keywords."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # the run itself gives them
-        spec = specification(problem)
-        known = read_known(spec, problem.get("known"), problem.get("defaults"))
-    path, eligible = folder / records.KNOWN_IN_A_JOB, known.only(known.breach == 0)
-    if len(eligible.xs):
-        journal.save(path, spec.space, spec.outputs, eligible)
-    else:
-        path.unlink(missing_ok=True)
-
-
-def specification(problem: dict[str, Any]) -> Specification:
-    """From an `Optimizer`'s keywords."""
-    return Specification(**{key: problem[key] for key in inspect.signature(Specification).parameters if key in problem})
+        parts = (_one(problem, reader, each, f"known[{i}]") for i, each in enumerate(known or ()))
+        return _nothing(problem).then(*parts)
+    return _one(problem, reader, known, "known")
 
 
 def paths(known: Any) -> list[Path]:
     """The files that `known` names."""
     return [_file(each) for each in (known if isinstance(known, list | tuple) else [known]) if _is_path(each)]
+
+
+def _nothing(problem: Description) -> Evaluations:
+    return problem.evaluations(np.empty((0, len(problem.space.low))), np.empty((0, 1)))
 
 
 def _is_path(given: Any) -> bool:
@@ -71,29 +57,29 @@ def _is_several(known: Any, reader: Reader) -> bool:
     )
 
 
-def _one(spec: Specification, reader: Reader, known: Any, name: str) -> Evaluations:
+def _one(problem: Description, reader: Reader, known: Any, name: str) -> Evaluations:
     if _is_path(known):
-        return _from_file(spec, reader, _file(known))
+        return _from_file(problem, reader, _file(known))
     if not isinstance(known, tuple) and tables.has_all(known, reader.required):
         is_history = any(tables.has_all(known, [heading]) for heading in _marks_of_a_history(reader))
-        return _from_table(spec, reader, _in_memory(known, reader, name), is_history)
-    if isinstance(known, list | tuple) and len(known) == 2 and not _are_meant_as_tables(known, spec):
-        return _from_pair(spec, reader, known[0], known[1], name)
+        return _from_table(problem, reader, _in_memory(known, reader, name), is_history)
+    if isinstance(known, list | tuple) and len(known) == 2 and not _are_meant_as_tables(known, problem):
+        return _from_pair(problem, reader, known[0], known[1], name)
     if hasattr(known, "columns") or tables.rows(known, reader.wanted.names) is not None:
         lacking = [heading for heading in reader.required if not tables.has_all(known, [heading])]
         raise ValueError(f"{name} must have a column for each variable and each output; it lacks {lacking}")
-    if _are_meant_as_tables(known, spec):
-        return Evaluations.then(*(_one(spec, reader, each, f"{name}[{i}]") for i, each in enumerate(known)))
+    if _are_meant_as_tables(known, problem):
+        return Evaluations.then(*(_one(problem, reader, each, f"{name}[{i}]") for i, each in enumerate(known)))
     raise TypeError(
         f"{name} must be a pair (xs, values), a table, the path of a journal or a table, or a list of tables and "
         f"paths; got {reprlib.repr(known)}"
     )
 
 
-def _are_meant_as_tables(known: Any, spec: Specification) -> bool:
+def _are_meant_as_tables(known: Any, problem: Description) -> bool:
     """Then one lacks a column, and the refusal should name it. Two may still be points and values."""
     are_frames = isinstance(known, list) and len(known) > 0 and all(hasattr(each, "columns") for each in known)
-    return are_frames and (len(known) != 2 or not tables.has_all(known[0], spec.space.required))
+    return are_frames and (len(known) != 2 or not tables.has_all(known[0], problem.space.required))
 
 
 def _in_memory(given: Any, reader: Reader, name: str) -> Table:
@@ -103,22 +89,22 @@ def _in_memory(given: Any, reader: Reader, name: str) -> Table:
     return Table(name, dict(enumerate(rows)))  # type: ignore[arg-type]
 
 
-def _from_pair(spec: Specification, reader: Reader, xs: Any, values: Any, name: str) -> Evaluations:
+def _from_pair(problem: Description, reader: Reader, xs: Any, values: Any, name: str) -> Evaluations:
     kept: Any = slice(None)
-    needed = [column for column in spec.space.columns if column in reader.required] or spec.space.columns[:1]
-    rows = tables.rows(xs, spec.space.columns) if spec.space.names and tables.has_all(xs, needed) else None
-    if rows and all(tables.by_name(row, spec.space.columns) is not None for row in rows):
+    needed = [column for column in problem.space.columns if column in reader.required] or problem.space.columns[:1]
+    rows = tables.rows(xs, problem.space.columns) if problem.space.names and tables.has_all(xs, needed) else None
+    if rows and all(tables.by_name(row, problem.space.columns) is not None for row in rows):
         xs, kept = reader.points(_in_memory(rows, reader, f"{name}[0]"))
-    return spec.read(f"{name}[0]", xs, f"{name}[1]", values, anywhere=True).only(kept)
+    return problem.read(f"{name}[0]", xs, f"{name}[1]", values, anywhere=True).only(kept)
 
 
-def _from_file(spec: Specification, reader: Reader, path: Path) -> Evaluations:
+def _from_file(problem: Description, reader: Reader, path: Path) -> Evaluations:
     if records.is_journal(path):
-        return _from_journal(spec, reader, path)
+        return _from_journal(problem, reader, path)
     source = f"known {path}"
     table = files.parse(files.content_of(path, source, reader.wanted), source, reader.wanted)
     headings = table.header.cells if table.header else ()
-    return _from_table(spec, reader, table, any(heading in headings for heading in _marks_of_a_history(reader)))
+    return _from_table(problem, reader, table, any(heading in headings for heading in _marks_of_a_history(reader)))
 
 
 def _marks_of_a_history(reader: Reader) -> list[str]:
@@ -126,52 +112,53 @@ def _marks_of_a_history(reader: Reader) -> list[str]:
     return tables.apart(_OF_A_HISTORY, reader.wanted.names)
 
 
-def _from_table(spec: Specification, reader: Reader, table: Table, is_history: bool) -> Evaluations:
+def _from_table(problem: Description, reader: Reader, table: Table, is_history: bool) -> Evaluations:
     """A history has an empty cell for NaN. In a person's table, an empty result is one that is still to come."""
-    xs, kept = _recorded_points(spec, reader, table) if is_history else reader.points(table)
+    xs, kept = _recorded_points(problem, reader, table) if is_history else reader.points(table)
     values, empty = reader.values(table, is_history)
     if empty.any():
         warn(
             f"{table.source} has no results in {empty.sum()} of its {len(empty)} rows, which were set aside. The first "
             f"is row {list(table.rows)[empty.argmax()]}; for an evaluation that failed, write nan"
         )
-    return spec.evaluations(xs[kept & ~empty], values[kept & ~empty])
+    return problem.evaluations(xs[kept & ~empty], values[kept & ~empty])
 
 
-def _from_journal(spec: Specification, reader: Reader, path: Path) -> Evaluations:
+def _from_journal(problem: Description, reader: Reader, path: Path) -> Evaluations:
     source = f"known journal {path}"
     held = records.read(path, source)
     if held.header is None:
-        return read_known(spec, None)
+        return _nothing(problem)
     space, outputs = journal.layout(held.header, source)
-    extra = [name for name in space.columns if name not in spec.space.columns]
-    lacking = [name for name in spec.space.columns if name not in space.columns and name in reader.required]
-    if extra or lacking or (space.names is None) != (spec.space.names is None):
+    extra = [name for name in space.columns if name not in problem.space.columns]
+    lacking = [name for name in problem.space.columns if name not in space.columns and name in reader.required]
+    if extra or lacking or (space.names is None) != (problem.space.names is None):
         remedy = f". A default for each of {lacking} can say what it was" if lacking and not extra else ""
-        there, here = (each.names or f"{len(each.low)} without names" for each in (space, spec.space))
+        there, here = (each.names or f"{len(each.low)} without names" for each in (space, problem.space))
         raise ValueError(f"{source} has other variables: {there}, not {here}{remedy}")
-    if not set(spec.outputs.names) <= set(outputs.names):
-        raise ValueError(f"{source} has other outputs: {list(outputs.names)}, not {list(spec.outputs.names)}")
+    if not set(problem.outputs.names) <= set(outputs.names):
+        raise ValueError(f"{source} has other outputs: {list(outputs.names)}, not {list(problem.outputs.names)}")
     its = journal.as_stored(held, source, space, outputs)
     rows = {record.line: space.keywords(x) for record, x in zip(held.records, its.xs, strict=True)}
     for name, earlier in zip(space.columns, space.variables, strict=True):
-        if isinstance(choice := spec.space.variables[spec.space.columns.index(name)], Choice):
+        if isinstance(choice := problem.space.variables[problem.space.columns.index(name)], Choice):
             others = set(map(typed, earlier.labels)) if isinstance(earlier, Choice) else set()
             for row in (row for row in rows.values() if name in row):
                 row[name] = _carried_over(row[name], choice, others)
-    xs, kept = _recorded_points(spec, reader, Table(source, rows, unit="line"))
-    values = its.values[:, [outputs.names.index(name) for name in spec.outputs.names]]
-    residuals, gaps = (its.residuals, its.gaps) if spec.outputs.residuals else (None, None)
-    return spec.checked(Evaluations.of(xs, values, residuals, its.errors, gaps)).only(kept)
+    xs, kept = _recorded_points(problem, reader, Table(source, rows, unit="line"))
+    values = its.values[:, [outputs.names.index(name) for name in problem.outputs.names]]
+    if not problem.residuals:
+        its = its._replace(residuals=np.full(len(xs), None), gaps=np.full(len(xs), None))
+    return problem.checked(its._replace(xs=xs, values=values)).only(kept)
 
 
-def _recorded_points(spec: Specification, reader: Reader, table: Table) -> tuple[np.ndarray, np.ndarray]:
+def _recorded_points(problem: Description, reader: Reader, table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Of a journal or a history, in which a variable has a value just where it was active.
 
     Where its `when` rules it out today, it gets a number in place of NaN. Such a point lies outside the space, and so
     it only guides.
     """
-    space = spec.space
+    space = problem.space
 
     def has(row: dict[str, Any], name: str) -> bool:
         """In memory, None is a label."""

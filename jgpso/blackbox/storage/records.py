@@ -47,10 +47,6 @@ class Held(NamedTuple):
         entries = [self.header or {}, *(record.entry for record in self.records)]
         return {name: next((entry[name] for entry in reversed(entries) if name in entry), False) for name in SETTINGS}
 
-    @property
-    def noise(self) -> bool | float:
-        return self.settings["noise"]
-
 
 def file_at(path: Path) -> Path:
     """A job's folder stands for its journal."""

@@ -82,7 +82,7 @@ def environment() -> dict[str, str]:
 
 
 def is_instance(value: Any, module: str, name: str) -> bool:
-    """For classes of Dask, which may not be installed."""
+    """Without importing a module that is slow to load, or may not be installed."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 

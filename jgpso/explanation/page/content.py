@@ -7,10 +7,11 @@ import numpy as np
 from markupsafe import Markup
 
 import jgpso
-from jgpso.explanation import drawing, effects, wording
+from jgpso.explanation import effects, wording
 from jgpso.explanation.findings import MOST_OUTPUTS, Findings
 from jgpso.explanation.page import figures, tables
 from jgpso.explanation.page.figures import Picture
+from jgpso.support.text import counted, printable
 
 _SLICES_OF_OTHERS = 4
 _FIRST_VARIABLES = 10  # on the first screen
@@ -75,16 +76,16 @@ def _template() -> jinja2.Template:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"percent": wording.percent, "counted": wording.counted, "listed": wording.listed}
+    environment.filters |= {"percent": wording.percent, "counted": counted, "listed": wording.listed}
     environment.filters["breakable"] = _breakable
     return environment.get_template("page.html")
 
 
 def _breakable(text: str) -> Markup:
     """A browser breaks a line after a hyphen, but not after an underscore."""
-    return Markup("_<wbr>").join(drawing.printable(text).split("_"))
+    return Markup("_<wbr>").join(printable(text).split("_"))
 
 
 def _visible(value: Any) -> Any:
     is_markup = hasattr(value, "__html__")
-    return drawing.printable(value) if isinstance(value, str) and not is_markup and not value.isprintable() else value
+    return printable(value) if isinstance(value, str) and not is_markup and not value.isprintable() else value

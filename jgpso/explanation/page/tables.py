@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jgpso.blackbox.evaluations import are_at
 from jgpso.explanation import table, wording
 from jgpso.explanation.subject import Subject
 from jgpso.explanation.wording import number
@@ -33,7 +34,7 @@ def best_outputs(subject: Subject) -> list[Entry]:
     result, entries = subject.result, {}
     if subject.best is None:
         return []
-    row = np.argmax([np.array_equal(x, subject.best, equal_nan=True) for x in subject.answers])
+    row = np.argmax(are_at(subject.answers, subject.best))
     funs, deviations = (np.atleast_2d(result.get(field, result.fun))[row] for field in ("fun", "fun_sd"))
     for (name, way), value, deviation in zip(table.directions(result).items(), funs, deviations, strict=True):
         text = number(value) + f" ± {deviation:.2g}" * subject.is_noisy

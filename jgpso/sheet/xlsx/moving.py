@@ -9,6 +9,7 @@ from openpyxl.formula.translate import Translator, TranslatorError
 
 from jgpso.blackbox.storage.tables.archive import name_of, named
 from jgpso.blackbox.storage.tables.workbook import LAST_ROW
+from jgpso.sheet.cells import NoRoom
 from jgpso.sheet.xlsx.grid import Grid, address, formula_of
 
 Change = Callable[[int, int], tuple[int, int]]  # of a range's first and last row
@@ -17,10 +18,6 @@ _RANGE = re.compile(r"(\$?[A-Z]{0,3}\$?)(\d+)(?::(\$?[A-Z]{0,3}\$?)(\d+))?")
 _FORMULAS = ("f", "formula", "formula1", "formula2", "definedName", "calculatedColumnFormula", "totalsRowFormula")
 _MAY_REFER = re.compile(r".*/(worksheets|charts|tables)/[^/]*\.xml|.*/pivotCacheDefinition[^/]*\.xml")
 _FIXED = {"comments": "note", "threadedComment": "comment", "pivotTable": "pivot table"}
-
-
-class NoRoom(Exception):
-    """The new rows cannot go into the worksheet. Its text says why."""
 
 
 def insert_rows(grid: Grid, at: int, count: int) -> None:

@@ -13,7 +13,7 @@ from jgpso.blackbox.storage.spreadsheet import defused
 from jgpso.blackbox.storage.tables.archive import added, child, named
 from jgpso.blackbox.storage.tables.table import Table
 from jgpso.blackbox.storage.tables.workbook import LAST_ROW
-from jgpso.sheet.cells import Layout
+from jgpso.sheet.cells import Layout, NoRoom
 from jgpso.sheet.xlsx import moving
 from jgpso.sheet.xlsx.grid import Grid, address, fill, formula_of, is_typed
 from jgpso.sheet.xlsx.styles import Styles
@@ -52,7 +52,7 @@ class Writer:
         new = range(first, first + len(rows))
         lacking = max(new.stop - obstacle, 0) if obstacle else 0
         if max(new[-1], max(self._grid.cells) + lacking) > LAST_ROW:
-            raise moving.NoRoom("the worksheet is used down to its last row")
+            raise NoRoom("the worksheet is used down to its last row")
         if obstacle:
             if lacking:
                 moving.insert_rows(self._grid, obstacle, lacking)

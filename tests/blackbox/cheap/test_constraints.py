@@ -11,7 +11,7 @@ import jgpso
 from jgpso import Choice, Integer, Levels, Real
 from jgpso.blackbox.space.cheap.projection import projected
 from jgpso.blackbox.space.cheap.repair import Repair
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
 BOX = [(-1, 1)] * 3
@@ -23,7 +23,7 @@ def minimize(f, bounds, constraints, budget=64, **keywords):
 
 
 def parts(bounds, constraints):
-    region = Specification(bounds, 1, 0, constraints, False).region
+    region = Description(bounds, 1, 0, constraints, False).region
     return region, Repair(region, 0, [])
 
 
@@ -111,7 +111,7 @@ def test_a_finite_region_is_paid_for_once():
 
 def test_more_inequalities_than_an_algorithm_can_hear_are_all_met():
     normals = np.random.default_rng(0).normal(size=(130, 3))
-    spec = Specification(BOX, 1, 2, LinearConstraint(normals, ub=1), False)
+    spec = Description(BOX, 1, 2, LinearConstraint(normals, ub=1), False)
     xs = np.random.default_rng(1).uniform(-1, 1, (50, 3))
     _, values = spec.for_algorithm(spec.evaluations(xs, -np.ones((50, 3))))
     assert values.shape == (50, 101) and spec.kind(with_cheap=True).constraints == 100
@@ -245,11 +245,11 @@ def test_a_point_of_many_variables_is_moved_to_the_nearest_feasible_one(constrai
     else:
         level = optimize.brentq(lambda level: np.maximum(target - level, 0).sum() - 10, 0, 1)
         given, nearest = LinearConstraint(np.ones(150), ub=10), np.maximum(target - level, 0)
-    region = Specification([(0, 1)] * 150, 1, 0, given, False).region
+    region = Description([(0, 1)] * 150, 1, 0, given, False).region
     x = region.from_unit(projected(region, region.to_unit(target)))
     assert region.constraints.violation(x) == 0 and np.abs(x - nearest).max() < 1e-3
 
 
 def test_the_box_of_many_variables_is_narrowed_too():
-    region = Specification([(0, 100)] * 150, 1, 0, LinearConstraint(np.ones(150), 1, 1), False).region
+    region = Description([(0, 100)] * 150, 1, 0, LinearConstraint(np.ones(150), 1, 1), False).region
     assert region.cube.dim == 149 and 1 <= region.cube.high.max() < 1.02

@@ -12,7 +12,9 @@ import pytest
 
 import jgpso
 from jgpso.blackbox.engine import stopping
+from jgpso.blackbox.engine.campaign import Campaign
 from jgpso.blackbox.minimize import run
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.workers import objective
 
 SWARM = jgpso.algorithm("SPSO", particles=8)
@@ -175,9 +177,10 @@ def test_points_that_an_earlier_process_started_come_first(asynchronous, tmp_pat
             raise objective.Failed("exit status 3")
         return bowl(x)
 
-    keywords = {"algorithm": SWARM, "asynchronous": asynchronous, "checkpoint": tmp_path / "journal"}
-    first = run(f, BOX, 10, **keywords)
-    result = run(f, BOX, 20, started=[*first.xs, np.zeros(3)], max_time=0, **keywords)
+    keywords = {"asynchronous": asynchronous, "checkpoint": tmp_path / "journal"}
+    first, campaign = minimize(f, 10, **keywords), Campaign(Description(BOX), 20, 0, SWARM)
+    out_of_time = stopping.Stopping(campaign, time.monotonic(), max_time=0, patience=None)
+    result = run(f, campaign, out_of_time, started=[*first.xs, np.zeros(3)], **keywords)
     assert result.nfev == 11 and '"error": "exit status 3"' in (tmp_path / "journal").read_text()
 
 

@@ -11,7 +11,7 @@ import jgpso
 from jgpso.blackbox.engine import best
 from jgpso.blackbox.engine.crowds import thinned
 from jgpso.blackbox.engine.search import Search
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.problems.kind import Kind
 from jgpso.recommend.rule import best_row
 
@@ -67,7 +67,7 @@ def test_known_shares_that_were_rounded_off_their_sum_guide_and_the_warning_is_g
 @pytest.mark.parametrize("keywords", [{}, {"outcome_constraints": 1}])
 def test_a_short_run_has_memory_for_what_is_known_but_no_longer_a_first_sample(algorithm, keywords):
     def sized(known):
-        found = Search(algorithm, Specification(BOX, **keywords), 10, 0, known)._algorithm
+        found = Search(algorithm, Description(BOX, **keywords), 10, 0, known)._algorithm
         return found if hasattr(found, "memory") else found.base
 
     assert sized(0).memory == 10 and sized(30).memory == 40 and sized(30).initial == sized(0).initial
@@ -124,7 +124,7 @@ def test_points_that_hold_the_rest_of_the_budget_are_counted():
 )
 def test_a_crowd_is_thinned_only_against_a_wall_that_is_gone(normal, wall, constraints, is_gone):
     along = 0.5 + np.append(0, np.geomspace(1e-6, 0.2, 39) * np.resize([1, -1], 39))
-    region = Specification([(0, 1)] * 2, constraints=constraints).region
+    region = Description([(0, 1)] * 2, constraints=constraints).region
     units = region.to_unit(np.vstack([np.column_stack([wall - normal[1] * along, along]), [[0.1, 0.1], [0.1, 0.9]]]))
     kept = thinned(region, units, fewest=0)
     assert kept[0] and kept[-2:].all() and kept.sum() == (3 if is_gone else 42)

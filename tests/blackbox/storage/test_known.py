@@ -10,14 +10,14 @@ import pytest
 
 import jgpso
 from jgpso import Choice, Integer, Levels, Real
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.storage import journal
 from jgpso.blackbox.storage.known import read_known
 from jgpso.blackbox.storage.spreadsheet import csv_bytes
 from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable
 
 BOUNDS = {"heat time": (0, 2000), "solvent": Choice(["éthanol", "water", "水"]), "n": Integer(1, 9)}
-SPEC = Specification(BOUNDS, {"yield": "max"})
+SPEC = Description(BOUNDS, {"yield": "max"})
 CLEAN = "heat time,solvent,n,yield\n1.5,éthanol,2,45.25\n1200.5,water,3,-1234\n"
 ROWS = [[1.5, 0, 2, 45.25], [1200.5, 1, 3, -1234]]
 
@@ -32,7 +32,7 @@ def saved(tmp_path):
 
 
 def rows(known, spec=SPEC, defaults=None):
-    found = read_known(spec, known, defaults)
+    found = read_known(Description(spec.bounds, spec.objectives, known=known, defaults=defaults))
     return np.hstack([found.xs, found.values])
 
 
@@ -47,7 +47,7 @@ def workbook(*lines):
 
 
 def journal_of(path, spec, xs, values):
-    with journal.opened(path, spec.space, spec.outputs) as log:
+    with journal.opened(path, spec) as log:
         log.append(spec.evaluations(np.array(xs, float), np.array(values, float)[:, None]))
     return path
 
@@ -152,10 +152,10 @@ def test_labels_and_extreme_values_come_back_exactly_from_a_history(labels, save
     optimizer = jgpso.Optimizer(bounds, algorithm="SPSO")
     optimizer.tell(xs, values)
     table = jgpso.history(result := optimizer.result())
-    np.testing.assert_array_equal(rows(saved(csv_bytes(table)), Specification(bounds)), np.column_stack([xs, values]))
+    np.testing.assert_array_equal(rows(saved(csv_bytes(table)), Description(bounds)), np.column_stack([xs, values]))
     for row in range(len(labels)):
         alone = saved(csv_bytes(table.iloc[[row]], labels=result.labels))
-        assert rows(alone, Specification(bounds))[0, 0] == row
+        assert rows(alone, Description(bounds))[0, 0] == row
     texts = pd.read_csv(io.BytesIO(csv_bytes(table)), dtype=str, keep_default_na=False)["self"]
     assert len(texts) == len(labels) and not texts.str.match(r"\s*[=+@-]").any()
 
@@ -163,7 +163,7 @@ def test_labels_and_extreme_values_come_back_exactly_from_a_history(labels, save
 @pytest.mark.parametrize("form", ["journal", "csv", "frame", "pair"])
 def test_rows_with_a_label_that_is_gone_are_set_aside(form, saved, tmp_path):
     table = pd.DataFrame({"v": ["1.10", "1.1", "b", "1.1"], "value": [1, 2, 3, 4]})
-    earlier = Specification({"v": Choice(["1.10", "1.1", "b"])})
+    earlier = Description({"v": Choice(["1.10", "1.1", "b"])})
     known = {
         "journal": journal_of(tmp_path / "run", earlier, [[0], [1], [2], [1]], table["value"]),
         "csv": saved(csv_bytes(table)),
@@ -171,7 +171,7 @@ def test_rows_with_a_label_that_is_gone_are_set_aside(form, saved, tmp_path):
         "pair": (table[["v"]], [1, 2, 3, 4]),
     }
     with pytest.warns(UserWarning, match=r"2 of 4 rows were set aside.*first is '1\.1'.*did you mean '1\.10'"):
-        np.testing.assert_array_equal(rows(known[form], Specification({"v": Choice(["b", "1.10"])})), [[1, 1], [0, 3]])
+        np.testing.assert_array_equal(rows(known[form], Description({"v": Choice(["b", "1.10"])})), [[1, 1], [0, 3]])
 
 
 def test_guesses_and_rows_without_results_are_counted(saved):
@@ -195,7 +195,7 @@ def test_a_list_holds_journals_and_tables_unless_it_is_rows_or_a_pair(saved, tmp
 
 def test_defaults_fill_what_rows_lack_and_inactive_variables_need_none(saved, tmp_path):
     added = {"depth": Real(0, 5), "salt": Levels([1, 2.5], when={"solvent": ["water"]})}
-    spec, defaults = Specification(BOUNDS | added, {"yield": "max"}), {"depth": 2, "salt": 2.5}
+    spec, defaults = Description(BOUNDS | added, {"yield": "max"}), {"depth": 2, "salt": 2.5}
     run = journal_of(tmp_path / "run", SPEC, np.array(ROWS)[:, :3], np.array(ROWS)[:, 3])
     frame = pd.read_csv(io.StringIO(CLEAN))
     partly = saved(CLEAN.replace("yield", "yield,depth,salt").replace("45.25", "45.25,2,n/a"), "partly.csv")
@@ -213,5 +213,5 @@ def test_defaults_fill_what_rows_lack_and_inactive_variables_need_none(saved, tm
 
 
 def test_a_journal_of_a_choice_of_numbers_serves_levels(tmp_path):
-    run = journal_of(tmp_path / "run", Specification({"batch": Choice([64, 8])}), [[0], [1]], [1, 2])
-    np.testing.assert_array_equal(rows(run, Specification({"batch": Levels([8, 16, 64])})), [[64, 1], [8, 2]])
+    run = journal_of(tmp_path / "run", Description({"batch": Choice([64, 8])}), [[0], [1]], [1, 2])
+    np.testing.assert_array_equal(rows(run, Description({"batch": Levels([8, 16, 64])})), [[64, 1], [8, 2]])

@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 
 import cloudpickle
 import numpy as np
-from scipy import sparse
-from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap import pitfalls
@@ -92,12 +90,17 @@ class Constraints:
         return cloudpickle.dumps([tuple(rows) for rows in self._all])
 
 
-def from_stored(stored: bytes) -> list[LinearConstraint | NonlinearConstraint]:
+def from_stored(stored: bytes) -> list[Any]:
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
+
     rows = cloudpickle.loads(stored)
     return [(NonlinearConstraint if callable(f) else LinearConstraint)(f, low, high) for f, low, high in rows]
 
 
 def _read(space: Space, name: str, entry: Any) -> _Rows:
+    from scipy import sparse
+    from scipy.optimize import LinearConstraint, NonlinearConstraint
+
     function: Any
     if isinstance(entry, LinearConstraint):
         function = np.array(entry.A.toarray() if sparse.issparse(entry.A) else entry.A, float)

@@ -3,7 +3,7 @@
 import warnings
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from jgpso.blackbox.space.cheap.region import Region
 
@@ -45,11 +45,11 @@ def _by_slsqp(region: Region, target: np.ndarray, real: np.ndarray) -> np.ndarra
     def clearance_slopes(step: np.ndarray, margin: float) -> np.ndarray:
         return -region.slopes_at(after(step), real) / slopes[:, None]
 
-    step, walls = np.zeros(len(real)), optimize.Bounds(-target[real] / reach, (1 - target[real]) / reach)
+    step, walls = np.zeros(len(real)), scipy.optimize.Bounds(-target[real] / reach, (1 - target[real]) / reach)
     for margin in _MARGINS:
         inside = {"type": "ineq", "fun": clearance, "jac": clearance_slopes, "args": (margin,)}
         settings = {"jac": True, "method": "SLSQP", "bounds": walls, "options": {"ftol": 1e-11, "maxiter": 40}}
-        step = optimize.minimize(lambda step: (step @ step / 2, step), step, constraints=inside, **settings).x
+        step = scipy.optimize.minimize(lambda step: (step @ step / 2, step), step, constraints=inside, **settings).x
         if not np.isfinite(step).all() or clearance(step, 0).min() < -1e-2:
             break
         if region.admits(after(step)):
@@ -85,5 +85,5 @@ def _onto_planes(start: np.ndarray, normals: np.ndarray, distances: np.ndarray) 
         left = normals @ (taken := step(multipliers)) + distances / reach
         return -(taken @ taken / 2 + multipliers @ left), -left
 
-    settings = {"jac": True, "method": "L-BFGS-B", "bounds": optimize.Bounds(0, np.inf), "options": {"maxiter": 100}}
-    return np.clip(start + reach * step(optimize.minimize(dual, np.zeros(len(normals)), **settings).x), 0, 1)
+    settings = {"jac": True, "method": "L-BFGS-B", "bounds": [(0, np.inf)] * len(normals), "options": {"maxiter": 100}}
+    return np.clip(start + reach * step(scipy.optimize.minimize(dual, np.zeros(len(normals)), **settings).x), 0, 1)

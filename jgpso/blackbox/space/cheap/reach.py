@@ -1,7 +1,6 @@
 """The range that linear constraints leave to each variable."""
 
 import numpy as np
-from scipy import optimize
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import Constraints, Linear
@@ -37,6 +36,8 @@ def _in_shares(space: Space, linear: Linear) -> Linear:
 
 
 def _by_programs(inequalities: Linear, equalities: Linear, variables: np.ndarray) -> np.ndarray:
+    from scipy import optimize
+
     def ends(variable: int) -> list[float]:
         along = np.arange(equalities.matrix.shape[1]) == variable
         solved = [optimize.linprog(sign * along, *inequalities, *equalities, bounds=(0, 1)) for sign in (1, -1)]

@@ -8,7 +8,6 @@ An equality on a conditional variable applies at some points only, so its pivot 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from jgpso.blackbox.space.box import Space
 from jgpso.blackbox.space.cheap.constraints import TOLERANCE, Constraints, Linear
@@ -143,6 +142,8 @@ def _pivots(space: Space, matrix: np.ndarray) -> np.ndarray:
     """The variables with the most sway, since their bounds then cut the least from the cube."""
     if not len(matrix):
         return np.empty(0, int)
+    from scipy import linalg
+
     sway = matrix * (space.high - space.low)
     weights = _RELUCTANCE ** (space.is_log + 2 * space.is_discrete)
     triangle, order = linalg.qr(sway / row_sizes(sway)[:, None] * weights, mode="r", pivoting=True)

@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from jgpso.blackbox.space.cheap.projection import projected
 from jgpso.blackbox.space.cheap.region import Region
@@ -58,11 +58,12 @@ class Repair:
         return np.array(found or [self._evolved(rng, draws[:_ANCHORS])])
 
     def _evolved(self, rng: np.random.Generator, population: np.ndarray) -> np.ndarray:
-        def is_feasible(intermediate_result: optimize.OptimizeResult) -> bool:
+        def is_feasible(intermediate_result: scipy.optimize.OptimizeResult) -> bool:
             return intermediate_result.fun == 0
 
         settings = {"maxiter": _GENERATIONS, "tol": 0, "polish": False, "init": population, "callback": is_feasible}
-        best = optimize.differential_evolution(self._region.violation_at, [(0, 1)] * self._dim, rng=rng, **settings).x
+        cube = [(0, 1)] * self._dim
+        best = scipy.optimize.differential_evolution(self._region.violation_at, cube, rng=rng, **settings).x
         if (found := projected(self._region, best)) is not None:
             return found
         x = self._region.from_unit(best)

@@ -1,7 +1,6 @@
 """A table's cells as points and values, each read by the type of its variable."""
 
 import contextlib
-import difflib
 import itertools
 import math
 import re
@@ -12,12 +11,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from jgpso.blackbox.space import points
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Choice
 from jgpso.blackbox.storage.tables.labels import Labels
 from jgpso.blackbox.storage.tables.numerals import Numerals, Unreadable, is_percent
 from jgpso.blackbox.storage.tables.table import Table, Wanted, is_blank, near_miss, tidy
 from jgpso.blackbox.workers import objective
+from jgpso.support.text import close_matches
 from jgpso.support.warning import warn
 
 _FAILED = ("failed", "fail")
@@ -35,20 +35,20 @@ class Values(NamedTuple):
 
 
 class Reader:
-    """`defaults` gives a variable's value in the rows that lack it."""
+    """For tables of one problem, whose `defaults` give a variable's value in the rows that lack it."""
 
-    def __init__(self, spec: Specification, defaults: Any = None) -> None:
-        self._space, self._headings = spec.space, spec.headings
-        self._judged = set(itertools.compress(spec.headings, spec.outputs.judged(np.ones(len(spec.headings)))))
-        self._variables = dict(zip(spec.space.columns, spec.space.variables, strict=True))
+    def __init__(self, problem: Description) -> None:
+        self._space, self._headings, defaults = problem.space, problem.headings, problem.defaults
+        self._judged = set(itertools.compress(problem.headings, problem.outputs.judged(np.ones(len(problem.headings)))))
+        self._variables = dict(zip(problem.space.columns, problem.space.variables, strict=True))
         self._choices = {name: v for name, v in self._variables.items() if isinstance(v, Choice)}
         self._blanks = {name: list(filter(is_blank, choice.labels)) for name, choice in self._choices.items()}
-        self._whole = set(itertools.compress(self._variables, spec.space.is_whole))
+        self._whole = set(itertools.compress(self._variables, problem.space.is_whole))
         if not isinstance(defaults, Mapping | None):
             raise TypeError(f"defaults must be a dict of values by name, as in {{'depth': 2}}; got {defaults!r}")
         self._defaults = {name: self._default(name, value) for name, value in (defaults or {}).items()}
         self.wanted = Wanted(
-            [*self._variables, *spec.headings],
+            [*self._variables, *problem.headings],
             {name for name, v in self._variables.items() if v.when or name in self._defaults},
             [label for choice in self._choices.values() for label in choice.labels if isinstance(label, str)],
         )
@@ -257,6 +257,5 @@ def _shown(cell: Any) -> str:
 
 
 def _nearest(given: Any, known: Any) -> str:
-    spelt = {str(each).casefold(): each for each in known}
-    nearest = difflib.get_close_matches(str(given)[:200].casefold(), spelt, 1)
-    return f"did you mean {spelt[nearest[0]]!r}?" if nearest else f"choose from {reprlib.repr(list(known))}"
+    nearest = close_matches(str(given)[:200], known, 0.6, 1)
+    return f"did you mean {nearest[0]!r}?" if nearest else f"choose from {reprlib.repr(list(known))}"

@@ -1,0 +1,178 @@
+"""The one description of a user's problem. Job files are checked with it, so importing it loads no JAX or SciPy."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jgpso.blackbox.evaluations import Evaluations, as_residuals
+from jgpso.blackbox.space import points
+from jgpso.blackbox.space.box import Space
+from jgpso.blackbox.space.cheap.constraints import Constraints
+from jgpso.blackbox.space.cheap.region import Region
+from jgpso.blackbox.space.outputs import Outputs, read_residuals
+from jgpso.support import checks, tables
+from jgpso.support.limits import MAX_CONSTRAINTS
+
+if TYPE_CHECKING:
+    from jgpso.problems.kind import Kind
+
+_HUGE = 1e300  # an infinite margin is no failure
+_NEAR = 0.2  # of each range: how far outside the bounds a point still says something of the inside
+_ROUNDED = 0.02  # of each range: how far a point may be moved onto the equalities, and keep its value
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Description:
+    """All that a user says of a problem, checked. Each argument is the keyword of `minimize` that has its name.
+
+    A new field is at once a keyword of `Task` and a key of job files, and so of sheets. `known` and `defaults` stay as
+    they were given, for `storage.known` to read. The methods turn evaluations into the forms that other parts take.
+    """
+
+    bounds: Any  # becomes a list or a dict of variables
+    objectives: Any = 1
+    outcome_constraints: Any = 0
+    constraints: Any = ()  # becomes `Constraints`
+    noise: Any = False  # becomes True, False or a standard deviation
+    residuals: bool = False
+    absolute_sigma: bool = False
+    x0: Any = None  # becomes a vector
+    spread: float | None = None
+    known: Any = None
+    defaults: Any = None
+
+    space: Space = dataclasses.field(init=False)
+    outputs: Outputs = dataclasses.field(init=False)
+    region: Region = dataclasses.field(init=False)
+
+    def __post_init__(self) -> None:
+        space, outputs = Space(self.bounds), Outputs(self.objectives, self.outcome_constraints, self.residuals)
+        is_switch = self.noise is None or isinstance(self.noise, bool | np.bool_)
+        noise = bool(self.noise) if is_switch else checks.number("noise, unless True or False,", self.noise, 0)
+        if outputs.residuals and noise:
+            raise ValueError(
+                f"residuals=True cannot be combined with noise={self.noise!r}, which is for an f that answers "
+                "differently each time. Noise in the data needs no keyword"
+            )
+        if (absolute_sigma := checks.flag("absolute_sigma", self.absolute_sigma)) and not outputs.residuals:
+            raise ValueError("absolute_sigma=True is for the covariance of a fit, so it needs residuals=True")
+        constraints = Constraints(space, self.constraints)
+        x0 = None if self.x0 is None else points.read_one(space, "x0", self.x0)
+        vars(self).update(bounds=space.bounds, constraints=constraints, noise=noise, residuals=outputs.residuals)
+        vars(self).update(absolute_sigma=absolute_sigma, x0=x0, spread=_checked_spread(self.spread, x0))
+        vars(self).update(space=space, outputs=outputs, region=Region(space, constraints))
+
+    @property
+    def headings(self) -> list[str]:
+        """The outputs' headings in a table, where they must differ from the variables'."""
+        return tables.apart(self.outputs.names, self.space.columns)
+
+    @property
+    def stated_noise(self) -> float | None:
+        """The noise's standard deviation, if the user gave one above 0."""
+        return None if self.noise is True else self.noise or None
+
+    def kind(self, with_cheap: bool) -> "Kind":
+        """The problem as the JAX core knows it. An algorithm also gets the cheap inequalities, to aim at their edge."""
+        from jgpso.problems.kind import Condition, Kind
+
+        cube, constraints = self.region.cube, self.outputs.constraints + with_cheap * self._handed_on
+        conditions = tuple(Condition(*condition) for condition in cube.conditions)
+        axes: dict[str, Any] = {"grids": cube.grids, "conditions": conditions}
+        return Kind(self.outputs.objectives, constraints, bool(self.noise), cube.choices, self.stated_noise, **axes)
+
+    def read(self, name: str, xs: Any, values_name: str, values: Any, anywhere: bool = False) -> Evaluations:
+        """Users' points and outputs, in any of their forms.
+
+        Of a fit, earlier evaluations, which may lie `anywhere`, can be sums of squares alone: a number for each point.
+        """
+        rows = points.read(self.space, name, xs, anywhere)
+        are_sums = anywhere and (tables.has_all(values, self.headings) or _are_numbers(values, len(rows)))
+        are_residuals = self.outputs.residuals and not are_sums
+        if are_residuals:
+            outputs: Any = read_residuals(values_name, values, len(rows))
+        else:
+            outputs = self.outputs.read(values_name, values, len(rows), self.headings)
+        if len(rows) != len(outputs):
+            raise ValueError(f"{name} and {values_name} must have one length; got {len(rows)} and {len(outputs)}")
+        return self.checked((Evaluations.of_residuals if are_residuals else Evaluations.of)(rows, outputs))
+
+    def evaluations(self, xs: np.ndarray, values: np.ndarray) -> Evaluations:
+        return self.checked(Evaluations.of(xs, values))
+
+    def checked(self, evaluations: Evaluations) -> Evaluations:
+        """With every output and the breach. That is infinite outside the bounds, where no constraint is called."""
+        xs = evaluations.xs
+        values = np.broadcast_to(evaluations.values, (len(xs), len(self.outputs.names))).copy()
+        breach = np.where(self.space.holds(xs), 0, np.inf)
+        for row in np.flatnonzero(breach == 0) if self.constraints else ():
+            breach[row] = min(self.constraints.violation(xs[row]), _HUGE)
+        return evaluations._replace(values=values, breach=breach)
+
+    def can_guide(self, evaluations: Evaluations) -> np.ndarray:
+        """Which points lie in the cube or near it. Any other would lend its value to a point that it is not."""
+        near = evaluations.breach == 0
+        for row in np.flatnonzero(~near):
+            near[row] = self._is_near(evaluations.xs[row])
+        return near
+
+    def scores(self, evaluations: Evaluations) -> np.ndarray:
+        """The objectives to minimise, then the largest violation of any constraint. A failed point is all +inf."""
+        standard, objectives = self.outputs.standard(evaluations.values), self.outputs.objectives
+        violation = np.maximum(standard[:, objectives:].max(axis=1, initial=0), evaluations.breach)
+        return np.column_stack([standard[:, :objectives], np.where(np.isfinite(standard[:, 0]), violation, np.inf)])
+
+    def for_algorithm(self, evaluations: Evaluations) -> tuple[np.ndarray, np.ndarray]:
+        """The points in the cube, and a row of values for each, for `kind(with_cheap=True)`."""
+        xs, values = evaluations.xs, self.outputs.standard(evaluations.values)
+        units = self.region.to_unit(xs)
+        for row in np.flatnonzero(evaluations.breach > 0):
+            units[row] = self._unit_beyond(xs[row])
+        if room := self._handed_on:
+            excess = np.array([self.region.excess(x) for x in xs]).reshape(len(values), self.region.count)
+            # Past the limit, the last constraint stands for all the rest.
+            excess = np.column_stack([excess[:, : room - 1], excess[:, room - 1 :].max(axis=1)])
+            says_nothing = np.isinf(values).all(axis=1, keepdims=True)
+            values = np.hstack([values, np.where(says_nothing, np.inf, np.clip(excess, -_HUGE, _HUGE))])
+        return units, values
+
+    @property
+    def _handed_on(self) -> int:
+        """How many constraints an algorithm gets for the cheap inequalities."""
+        return min(self.region.count, MAX_CONSTRAINTS - self.outputs.constraints)
+
+    def _is_near(self, x: np.ndarray) -> bool:
+        space, region = self.space, self.region
+        inside = np.clip(x, space.low, space.high)
+        with np.errstate(all="ignore"):  # at or below 0 on a log scale
+            beyond = np.abs(space.shares(x) - space.shares(inside))
+        if not np.where(space.is_free, beyond <= _NEAR, ~(np.abs(x - inside) > 0)).all():
+            return False
+        level = region.from_unit(region.towards(inside))  # on the equalities
+        off = np.abs(space.shares(space.nearest(inside)) - space.shares(level))
+        return bool(off.max() <= _ROUNDED + beyond.max()) or region.spans(x)
+
+    def _unit_beyond(self, x: np.ndarray) -> np.ndarray:
+        """A point just outside keeps its place, since on the bound its value would be a false one."""
+        cube, unit = self.region.cube, self.region.towards(x)
+        with np.errstate(all="ignore"):
+            shares = cube.shares(x)[cube.axes]
+        return np.where((shares < 0) | (shares > 1), np.clip(shares, -_NEAR, 1 + _NEAR), unit)
+
+
+KEYWORDS = tuple(field.name for field in dataclasses.fields(Description) if field.init and field.name != "bounds")
+
+
+def _checked_spread(spread: Any, x0: Any) -> float | None:
+    if spread is None:
+        return None
+    if x0 is None:
+        raise ValueError(f"spread says how near x0 the search starts, so it needs x0; got spread={spread!r} alone")
+    if not 0 < (share := checks.number("spread", spread)) <= 1:
+        raise ValueError(f"spread must be a share of each range, above 0 and at most 1; got {spread!r}")
+    return share
+
+
+def _are_numbers(given: Any, count: int) -> bool:
+    return (array := as_residuals(given)) is not None and array.ndim < 2 and array.size == count
