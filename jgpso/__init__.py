@@ -7,9 +7,11 @@ table or cluster library. `__init__.pyi` says where each name lives.
 import lazy_loader
 
 from jgpso.support import moved as _moved
+from jgpso.support.compiling import garbage as _garbage
 
 _moved.forward()
-__getattr__, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+_load, __dir__, _ = lazy_loader.attach_stub(__name__, __file__)
+__getattr__ = _garbage.collected_rarely()(_load)  # importing JAX makes many objects, and no garbage
 __version__ = "0.4.0"
 __all__ = [
     "Algorithm",

@@ -26,8 +26,11 @@ _NEARBY_STEPS, _MOST_CHANGED = (1e-3, 0.3), 20
 class Fitted(Posterior):
     """A model of standardised values. Its methods take one point of the unit cube; `vmap` them for more.
 
-    `parts.fit` makes it, of a `surrogate`, that surrogate's own `model`, the `data` and the `key` of the draw. It has
-    all that an acquisition may ask of a model, and `carried`, which is what the next fit starts from.
+    It has all that an acquisition may ask of a model, and `carried`, which is what the next fit starts from.
+
+    `parts.fit` makes it, of a `surrogate`, that surrogate's own `model`, the `data`, the `key` of the draw, the `kind`
+    of the outputs, and the `warp` that undoes their standardisation. `inputs`, `shadows`, `evaluated`, `draw` and
+    `front_values` serve jgpso itself.
     """
 
     @property

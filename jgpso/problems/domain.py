@@ -36,15 +36,23 @@ class Domain(eqx.Module):
 
     `project(points)` gives the nearest points that can be evaluated, and `neighbours(key, x, count)` draws points one
     cell or label away from x. The counts are arrays, so another range needs no other program. A cube of continuous
-    variables has no arrays at all.
+    variables has no arrays at all. A `Kind` makes its domain.
+
+    Attributes:
+        cells: the count on each axis, with 0 for a continuous one.
+        order: the real axes, which are continuous or have a grid, and then those of labels.
+        choices: how many axes have labels.
+        has_continuous: whether any axis is continuous.
+        conditions: which labels each axis needs to be active.
+        used: how many real axes and choices are variables, if the others only pad the shapes. Those come last.
     """
 
-    cells: Any = None  # on each axis, with 0 for a continuous one
-    order: Any = None  # the axes that have an order, the real ones, and then those of labels
-    choices: int = eqx.field(default=0, static=True)  # how many axes have labels
+    cells: Any = None
+    order: Any = None
+    choices: int = eqx.field(default=0, static=True)
     has_continuous: bool = eqx.field(default=True, static=True)
     conditions: _Conditions | None = None
-    used: Any = None  # how many real axes and choices are variables. The others only pad the shapes, and come last.
+    used: Any = None
 
     @classmethod
     def of(cls, choices: Sequence[int] = (), grids: Sequence[int] = (), conditions: Sequence[Any] = ()) -> "Domain":

@@ -19,14 +19,14 @@ class Region(NamedTuple):
 
     `radius` is that distance in widths of the box. The `metric` may stretch and turn the real axes, and leaves labels
     out. `step(z)` turns a vector of local coordinates into a step in the cube. Calling a region on points gives the
-    features that a model sees: z, and then the labels.
+    features that a model sees: z, and then the labels. A `warp` of the cube comes before the metric.
     """
 
     domain: Domain
     centre: Point
     metric: Metric
     radius: Array
-    warp: Any = None  # of the cube, before the metric
+    warp: Any = None
 
     def __call__(self, x: Array) -> Array:
         return self.domain.encode(x, self.coordinates(x))

@@ -215,7 +215,7 @@ def test_a_restart_rule_needs_all_of_its_conditions(rule, state):
         ({"acquisition": "mean"}, Kind(objectives=2), "acquisition scores one objective"),
         ({"acquisition": lambda x: x[0]}, Kind(), r"acquisition must be a JAX function \(model, x\)"),
         ({"acquisition": lambda model, x: x}, Kind(), r"one number.*returned float64\[2\]"),
-        ({"restart": 50}, Kind(), "restart must be a function or a parts.Restart; got 50"),
+        ({"restart": 50}, Kind(), "restart must be a function or an instance of parts.Restart; got 50"),
         ({"restart": lambda progress: progress.radius}, Kind(), "one boolean"),
         ({"restart": lambda progress: progress.idle > 3}, Kind(), "has evaluations, stalled.*AttributeError"),
         ({"restart": lambda progress: True, "start_over": False}, Kind(), "start_over is a setting of the usual"),
