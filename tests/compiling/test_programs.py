@@ -45,7 +45,9 @@ def design(entries, compilations):
 
 def test_a_stored_program_is_not_compiled_again_and_gives_what_the_function_gives(design, entries):
     (first, compiled), (second, compiled_again) = design(), design()
-    assert compiled and not compiled_again and len(entries()) == 1
+    assert compiled
+    assert not compiled_again
+    assert len(entries()) == 1
     np.testing.assert_array_equal([first, second], [protocol.design(SWARM, jax.random.key(0), 2)] * 2)
 
 
@@ -169,7 +171,10 @@ def test_a_users_function_and_a_replaced_move_are_stored_as_what_they_do(entries
     def scaled(*arguments, by, move=moves.MOVES[SWARM.move]):
         return by * move(*arguments)
 
-    assert best("x[0]") == 1 and best("-x[0]") == -2 and best("x[0]") == 1 and len(entries()) == 2
+    assert best("x[0]") == 1
+    assert best("-x[0]") == -2
+    assert best("x[0]") == 1
+    assert len(entries()) == 2
     found = []
     for by in (0.0, 1.0):
         with mock.patch.dict(moves.MOVES, {SWARM.move: functools.partial(scaled, by=by)}):
@@ -184,7 +189,8 @@ def test_a_run_on_a_problem_of_ours_is_stored_with_its_devices(entries):
 
     first, (entry,) = best(), entries()
     written = entry.stat().st_ino
-    assert (best() == first).all() and entry.stat().st_ino == written
+    assert (best() == first).all()
+    assert entry.stat().st_ino == written
 
 
 @pytest.mark.parametrize("damage", ["empty", "cut", "one bit", "another program"])
@@ -198,7 +204,9 @@ def test_a_damaged_entry_is_rebuilt(damage, design, entries):
         flipped = whole[:500] + bytes([whole[500] ^ 1]) + whole[501:]
         entry.write_bytes({"empty": b"", "cut": whole[:-9], "one bit": flipped}[damage])
     points, compiled = design()
-    assert compiled and (points == usual).all() and not design()[1]
+    assert compiled
+    assert (points == usual).all()
+    assert not design()[1]
 
 
 def test_the_least_recently_used_entries_make_room(design, entries, monkeypatch, tmp_path):
@@ -212,12 +220,17 @@ def test_the_least_recently_used_entries_make_room(design, entries, monkeypatch,
         os.utime(file, (age, age))
     design()
     design(dim=3)
-    assert used.exists() and newer.exists() and notes.exists() and not older.exists()
+    assert used.exists()
+    assert newer.exists()
+    assert notes.exists()
+    assert not older.exists()
 
 
 def test_it_can_be_turned_off(design, tmp_path, monkeypatch):
     monkeypatch.setenv("JGPSO_CACHE_MB", "0")
-    assert design()[1] and design()[1] and not list(tmp_path.iterdir())
+    assert design()[1]
+    assert design()[1]
+    assert not list(tmp_path.iterdir())
     monkeypatch.setenv("JGPSO_CACHE_MB", "lots")
     with pytest.raises(ValueError, match=r"JGPSO_CACHE_MB must be a whole number.*'lots'"):
         design()
@@ -235,7 +248,8 @@ def test_a_folder_that_others_can_write_or_nobody_can_make_is_not_used(design, e
 def test_without_a_home_directory_there_is_no_cache(design, monkeypatch):
     monkeypatch.delenv("XDG_CACHE_HOME")
     monkeypatch.setattr(Path, "home", mock.Mock(side_effect=RuntimeError("Could not determine home directory.")))
-    assert design()[1] and design()[1]
+    assert design()[1]
+    assert design()[1]
 
 
 def test_a_jax_without_its_private_context_has_no_cache_and_one_warning(design, entries, monkeypatch):
@@ -261,7 +275,8 @@ def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_
     (theirs := tmp_path / "jit_f-0-cache").write_bytes(b"\x28\xb5\x2f\xfd in Zstandard")
     jax.config.update("jax_compilation_cache_dir", str(tmp_path))
     design()
-    assert theirs.exists() and not entries()
+    assert theirs.exists()
+    assert not entries()
 
 
 def test_the_collector_is_left_as_it_was_whichever_trace_ends_first():
@@ -297,7 +312,8 @@ def test_the_least_recently_used_programs_leave_memory(limit, most, monkeypatch)
         if size in (9, 15):
             maps.append(executable_maps())
     Program(f)(np.zeros(2))
-    assert 0 < maps[1] <= maps[0] and traced == [*range(1, 16), 2]
+    assert 0 < maps[1] <= maps[0]
+    assert traced == [*range(1, 16), 2]
 
 
 @pytest.mark.slow
@@ -328,7 +344,8 @@ def test_all_that_follows_the_first_sample_compiles_while_f_runs(kind, f, entrie
     counts = []
     with compilations() as compiled:
         jgpso.minimize(slow, [(-1, 1)] * 2, 9, algorithm=SWARM, **kind)
-    assert "jit(_ask" in str(compiled) and counts == [len(compiled)] * 9
+    assert "jit(_ask" in str(compiled)
+    assert counts == [len(compiled)] * 9
 
 
 SCRIPT = """
@@ -347,8 +364,10 @@ def test_a_new_process_starts_from_the_cache_in_silence_and_without_tracing(entr
 
     def process():
         done = subprocess.run([sys.executable, "-W", "error", "-c", SCRIPT], env=environment, capture_output=True)
-        assert done.returncode == 0 and not done.stderr, done.stderr
+        assert done.returncode == 0
+        assert not done.stderr, done.stderr
         return done.stdout.decode().split()
 
     first, second = process(), process()
-    assert first[:2] == ["True", "True"] and second == ["False", *first[1:]]
+    assert first[:2] == ["True", "True"]
+    assert second == ["False", *first[1:]]

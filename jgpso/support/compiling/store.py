@@ -99,7 +99,8 @@ def _entry(identity: Any) -> Path | None:
     if jax_has_a_cache() or (place := folder.find()) is None:
         return None
     try:
-        context = sys.modules["jax._src.config"].trace_context()  # it has what is no setting, such as the current mesh
+        # It has what is no setting, such as the current mesh. Newer JAX shows an address there.
+        context = re.sub(r" at 0x\w+", "", repr(sys.modules["jax._src.config"].trace_context()))
         if (program := identity()) is None:
             return None
     except (AttributeError, KeyError):  # JAX has renamed something private
