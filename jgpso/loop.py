@@ -61,13 +61,13 @@ def build(
 
     # Without our compiler options, so that a step gives the same result inside and outside a user's own `jit`.
     def init(key: PRNGKeyArray) -> Any:
-        state, _ = _call(Program(_init, tuned=False), as_arrays(algorithm), recorder, checked_key(key))
+        state, _ = _call(Program(_init, optimisation_level=None), as_arrays(algorithm), recorder, checked_key(key))
         return state.with_budget(budget)
 
     def step(state: Any, key: PRNGKeyArray) -> Any:
         _check_state(problem, state, "as in step(state, key)")
         arguments = as_arrays(algorithm), recorder, state.with_budget(None), checked_key(key)
-        return _call(Program(_step, tuned=False), *arguments)[0].with_budget(state.budget)
+        return _call(Program(_step, optimisation_level=None), *arguments)[0].with_budget(state.budget)
 
     return init, step
 

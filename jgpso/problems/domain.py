@@ -14,7 +14,7 @@ from jgpso.support.limits import MAX_LABELS
 from jgpso.swarm.particles import Point, Points
 
 _REACH = 1.5  # cells
-_CONDITIONS, _LABELS = 16, 8  # tables are padded to multiples of these, so that there are few shapes
+_CONDITIONS, _LABELS = 16, 32  # tables are padded to multiples of these, so that there are few shapes
 
 
 class Condition(NamedTuple):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import jgpso
+from jgpso.algorithms import protocol
 
 NAMES = jgpso.algorithm_names()
 # Each of these is made of parts that others have too, so one compilation of it is enough.
@@ -161,8 +162,16 @@ def assert_lowers_for_accelerators(traced):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", DISTINCT)
 def test_steps_lower_for_accelerators_in_float32_with_full_precision_products(name):
+    algorithm = small(name).sized(len(LOWER), None)
+
+    def iteration(key):
+        """Under `vmap`, and so as an accelerator runs it. On a CPU `step` takes the members of a batch in turn."""
+        points = protocol.design(algorithm, key, len(LOWER))
+        search, points = protocol.ask(algorithm, protocol.start(algorithm, key, points, points[:, 0]), key)
+        return protocol.tell(algorithm, search, points, points[:, 0])
+
     with jax.enable_x64(False):
-        assert_lowers_for_accelerators(users_loop.trace(small(name), 0, three_keys(0)))
+        assert_lowers_for_accelerators(jax.jit(jax.vmap(iteration)).trace(three_keys(0)))
 
 
 @pytest.mark.slow

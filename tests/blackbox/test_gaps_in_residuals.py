@@ -100,6 +100,6 @@ def test_an_optimizer_pickled_in_format_4_has_its_mask_and_absolute_sigma():
 
 
 def test_a_setting_that_sends_a_fit_to_the_sum_of_squares_gets_a_warning():
-    with pytest.warns(UserWarning, match="with omega, warp set, adaptive sees only the sum of squares"):
-        jgpso.Optimizer(BOUNDS, residuals=True, algorithm=jgpso.algorithm("adaptive", omega=0.5, warp=False, kappa=1))
+    with pytest.warns(UserWarning, match="with warp, wide set, adaptive sees only the sum of squares"):
+        jgpso.Optimizer(BOUNDS, residuals=True, algorithm=jgpso.algorithm("adaptive", wide=0.5, warp=False, kappa=1))
     jgpso.Optimizer(BOUNDS, residuals=True, algorithm=jgpso.algorithm("adaptive", kappa=1))

@@ -13,7 +13,7 @@ from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.arithmetic import on_cpu_in_float64, scope
 from jgpso.blackbox.engine.basis import Basis, width_for
 from jgpso.blackbox.evaluations import Evaluations
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.models.failures import failed_fits
 from jgpso.support.calling import one_blas_thread
 from jgpso.support.compiling import background
@@ -37,18 +37,18 @@ class Search:
     Evaluations become an algorithm's arrays here, in the order in which it hears them, which workers do not change.
     """
 
-    def __init__(self, algorithm: Algorithm | str, spec: Specification, budget: int, seed: int, known: int) -> None:
-        self._given, self._spec, self._budget, self._most = table.resolve(algorithm), spec, budget, budget + known
-        self._dim, self.iteration = spec.region.cube.dim, 0
-        self._brief, self._kind = budget * self._dim <= _BRIEF, spec.kind(with_cheap=True)
+    def __init__(self, algorithm: Algorithm | str, problem: Description, budget: int, seed: int, known: int) -> None:
+        self._given, self._problem, self._budget, self._most = table.resolve(algorithm), problem, budget, budget + known
+        self._dim, self.iteration = problem.region.cube.dim, 0
+        self._brief, self._kind = budget * self._dim <= _BRIEF, problem.kind(with_cheap=True)
         self._state: Any = None
         self._before_ask: Any = None  # the state before a batch that has not been told
         self.guess: Guess | None = None
         with scope():
             fitting = dataclasses.replace(self._kind, residuals=1)
-            self.hears_residuals = spec.outputs.residuals and self._given.for_kind(fitting) is not None
-            self._given.warn_of_settings(fitting if spec.outputs.residuals else self._kind)
-            self._key = Program(_first_key, brief=True)(np.asarray(seed))
+            self.hears_residuals = problem.outputs.residuals and self._given.for_kind(fitting) is not None
+            self._given.warn_of_settings(fitting if problem.outputs.residuals else self._kind)
+            self._key = Program(_first_key, optimisation_level=0)(np.asarray(seed))
         self.expect_residuals(math.inf)
         self.streams = isinstance(self._algorithm, protocol.Streaming)
 
@@ -85,9 +85,9 @@ class Search:
         with scope():
             if self.guess is not None and not number:
                 near = self.guess.unit, np.asarray(self.guess.spread)
-                return np.asarray(Program(_design_near, self._brief)(self._exact, self._key, *near))
+                return np.asarray(self._program(_design_near)(self._exact, self._key, *near))
             salt, dim = np.asarray(-number % 2**32, np.uint32), self._padding.dim if self._padding else self._dim
-            design = np.asarray(Program(_design, self._brief)(self._algorithm, self._key, salt, dim))
+            design = np.asarray(self._program(_design)(self._algorithm, self._key, salt, dim))
         return design[: self._padding.sample, : self._dim] if self._padding else design
 
     def look_ahead(self, design: np.ndarray, singly: bool) -> None:
@@ -138,7 +138,7 @@ class Search:
         return self._given.with_defaults(memory=roomy.memory)
 
     def _arrays(self, told: Evaluations) -> tuple[np.ndarray, np.ndarray]:
-        units, values = self._spec.for_algorithm(told)
+        units, values = self._problem.for_algorithm(told)
         if self.hears_residuals:
             failed = np.full(self._basis.width, np.inf)
             with one_blas_thread():
@@ -158,8 +158,8 @@ class Search:
         return (self._kind.width,) if self._kind.width > 1 else ()
 
     def _program(self, function: Any) -> Program:
-        """A padded step serves many runs, so it is worth optimising even for a short one."""
-        return Program(function, self._brief and not (self._padding and function in (_ask, _ask_one)))
+        """A padded step serves many runs, so it is worth optimising even for a short one. Its other calls are not."""
+        return Program(function, int(function in (_ask, _ask_one) if self._padding else not self._brief))
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         with scope():

@@ -25,13 +25,13 @@ MOST_LINES = 300_000
 class Program:
     """`function` under `jit`, with whatever is not an array static.
 
-    A `brief` one compiles about three times as fast, and runs at less than half the speed. One that is not `tuned`
-    has XLA's default options, so it gives the same last digits as it would inside a user's `jit`.
+    At XLA's `optimisation_level` 1 it runs as fast as at the default, and compiles sooner. At 0 it compiles about three
+    times as fast again, and runs at less than half the speed. With None it has XLA's default options, so it gives the
+    same last digits as it would inside a user's `jit`.
     """
 
     function: Callable[..., Any]
-    brief: bool = False
-    tuned: bool = True
+    optimisation_level: int | None = 1
 
     def __call__(self, *arguments: Any) -> Any:
         arrays, variant, compiled = self._ready(arguments)
@@ -52,7 +52,7 @@ class Program:
         probe, cache = _context()
         # Inside another `jit` the device is not known yet, and JAX takes no options.
         on_cpu = not isinstance(probe, jax.core.Tracer) and all(device.platform == "cpu" for device in probe.devices())
-        level = int(not self.brief) if on_cpu and self.tuned else None
+        level = self.optimisation_level if on_cpu else None
         abstract = [array.aval if hasattr(array, "aval") else jax.typeof(array) for array in arrays]  # `typeof` is slow
         call = Call(self.function, static, tuple(map(type_of, abstract)), level)
         if is_new := (variant := cache.variants.get(call)) is None:
