@@ -15,7 +15,7 @@ from optuna.trial import FrozenTrial
 from jgpso.algorithms import table
 from jgpso.algorithms.base import Algorithm
 from jgpso.blackbox.engine.campaign import Campaign
-from jgpso.blackbox.space.specification import Specification
+from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Real, Variable
 from jgpso.optuna.parameters import Inference, Parameter, is_value_of
 from jgpso.optuna.search import Search, constraint_names
@@ -149,8 +149,8 @@ class Sampler(BaseSampler):
     def _campaign(
         self, bounds: dict[str, Variable], objectives: int, constraints: int, budget: int, seed: int
     ) -> Campaign:
-        spec = Specification(bounds, objectives, constraints, (), self._noise)
-        return Campaign(spec, budget, seed, self._algorithm, None, None)
+        problem = Description(bounds, objectives, constraints, (), self._noise)
+        return Campaign(problem, budget, seed, self._algorithm)
 
     def _seed_for(self, trial: FrozenTrial, name: str) -> int:
         entropy = [self._seed, trial.number, zlib.crc32(name.encode(errors="replace"))]

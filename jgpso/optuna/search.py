@@ -52,11 +52,11 @@ class Search:
                 campaign.expect(x[None])
         if finished:
             xs, values, rows = zip(*finished, strict=True)
-            campaign.tell(campaign.spec.evaluations(np.array(xs), np.array(values, float)), list(rows))
+            campaign.tell(campaign.problem.evaluations(np.array(xs), np.array(values, float)), list(rows))
 
     def propose(self, trial: FrozenTrial) -> dict[str, Any]:
         """Nothing, once every point has been tried. An inactive parameter gets a value too, in case it is asked for."""
-        for x in self._campaign.spec.space.filled(self._campaign.more(1)):
+        for x in self._campaign.problem.space.filled(self._campaign.more(1)):
             self._rows[trial.number] = self._campaign.ledger.rows - 1
             return {name: each.value(at) for (name, each), at in zip(self._parameters.items(), x, strict=True)}
         return {}
@@ -73,7 +73,7 @@ class Search:
     def _point(self, trial: FrozenTrial) -> np.ndarray | None:
         """None if it has no place in the space. A trial that ended early stands for the point that it was given."""
         space, row, is_complete = (
-            self._campaign.spec.space,
+            self._campaign.problem.space,
             self._rows.get(trial.number),
             trial.state == TrialState.COMPLETE,
         )
