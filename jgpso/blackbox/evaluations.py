@@ -20,7 +20,7 @@ class Evaluations(NamedTuple):
     values: np.ndarray  # the outputs, as f returned them; of residuals, their sum of squares
     residuals: np.ndarray  # objects: an array in f's shape, or None. Copies of a row share the array.
     errors: np.ndarray  # objects: why the point has no value, if that is known, or None
-    breach: np.ndarray  # of the bounds and the cheap constraints. It is 0 until `Description.checked` has seen them.
+    breach: np.ndarray  # the violation of the bounds and cheap constraints; 0 until `Description.checked` fills it in
     gaps: np.ndarray  # objects: which residuals are masked, and so 0; of a failed point, which are not finite; or None
 
     @classmethod
@@ -45,7 +45,7 @@ class Evaluations(NamedTuple):
 
     @classmethod
     def failure(cls, x: np.ndarray, error: str) -> "Evaluations":
-        """Its one NaN stands for all outputs."""
+        """A point without a value. Its one NaN stands for all outputs."""
         return cls.of(x[None], np.full((1, 1), math.nan), errors=[error[:500]])
 
     @property

@@ -53,6 +53,13 @@ def test_a_result_needs_no_search(monkeypatch):
     assert jgpso.load(ROOT / "tests/data/job-v1").message == "2 evaluations are recorded."
 
 
+def test_a_result_warns_of_residuals_that_failed_every_point():
+    problem = Description([(0, 1)], residuals=True)
+    with pytest.warns(UserWarning, match=r"1 of the 2 residuals, at \[1\], were never finite"):
+        result = result_of(problem, problem.read("xs", [0.1, 0.2], "values", [[1, np.nan], [2, np.nan]]))
+    assert not result.success
+
+
 def test_only_a_result_needs_scipys_optimisers():
     script = f"""
 import jgpso

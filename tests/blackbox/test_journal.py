@@ -256,11 +256,9 @@ def test_noise_is_recorded_in_any_version_and_may_change(path):
         with journal.opened(path, Description([(0, 1)], noise=noise)) as log:
             log.append(one([0.5], [1]))
         held = records.read(path)
-        assert (
-            held.settings["noise"] == noise
-            and type(held.settings["noise"]) is type(noise)
-            and held.header["version"] == 1
-        )
+        assert held.settings["noise"] == noise
+        assert type(held.settings["noise"]) is type(noise)
+        assert held.header["version"] == 1
     assert path.read_text().count("noise") == 3
     journal.remove(path, [3])
     assert records.read(path).settings["noise"] is False

@@ -39,7 +39,7 @@ def as_seen(problem: Description, candidates: Evaluations) -> Best:
 
 
 def as_measured(problem: Description, x: np.ndarray, measured: list[np.ndarray], others: Evaluations) -> Best:
-    """For a point that the model held feasible. It stays so unless the measurements refute that."""
+    """Estimate `x` by the mean of its repeats. It counts as feasible unless they clearly break a constraint."""
     means, deviations = mean_and_deviation(problem.outputs.standard(np.array(measured)))
     # Values that come in steps can all agree by chance. Up to 3 in n others would then differ: the rule of three.
     deviations[0] = max(deviations[0], _smallest_step(others.values[:, 0]) * (1.5 / len(measured)))

@@ -12,6 +12,7 @@ from jgpso.blackbox.engine.repeats import Repeats, likely_budget, outliers
 from jgpso.blackbox.evaluations import Evaluations, are_at
 from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Choice
+from jgpso.support.warning import warn
 
 Result: TypeAlias = "scipy.optimize.OptimizeResult"  # as text, because that module is slow to load
 
@@ -31,6 +32,8 @@ def result_of(
     if monitor is None:
         monitor = Monitor(problem, likely_budget(told.xs))
         monitor.resume(told := monitor.screened(problem.checked(told)))
+        if remark := monitor.gaps.remark():
+            warn(remark)
     best, known = monitor.best(told), monitor.guides
     result = scipy.optimize.OptimizeResult(_answer(problem, best) | _status(best, len(told.xs)))
     result.update(nfev=len(told.xs), nit=0, **_columns(problem, told), **_as_read(problem))
@@ -120,7 +123,7 @@ def _of_a_fit(problem: Description, best: Best, candidates: Evaluations, deviati
 
 
 def width_remark(problem: Description, fit: Result, x0: np.ndarray | None) -> str:
-    """On bounds that are far too wide for a variable's size, unless the deviations show that the fit has converged."""
+    """A sentence on bounds far too wide for a variable's size, unless the deviations show that the fit converged."""
     if "x_sd" not in fit:
         return ""
     space, cube = problem.space, problem.region.cube
@@ -138,7 +141,7 @@ def width_remark(problem: Description, fit: Result, x0: np.ndarray | None) -> st
 
 
 def _known_remark(best: Best, told: Evaluations) -> str:
-    """A best point that this run has not evaluated rests on the word of an earlier one."""
+    """A sentence on best points that come from `known`, and that this run has not evaluated."""
     evaluated = {x.tobytes() for x in told.xs}
     if not (count := sum(x.tobytes() not in evaluated for x in best.xs)):
         return ""
@@ -148,7 +151,7 @@ def _known_remark(best: Best, told: Evaluations) -> str:
 
 
 def _noise_remarks(problem: Description, best: Best, told: Evaluations, repeats: Repeats) -> list[str]:
-    """What `fun` and `fun_sd` do not show."""
+    """Sentences on the failures and outliers that `fun` and `fun_sd` do not show."""
     remarks, failed = [], problem.outputs.failed(told.values)
     if failed.any() and len(best.xs):
         at_x = np.any([are_at(told.xs, x) for x in best.xs], axis=0)

@@ -83,9 +83,9 @@ class Description:
         return Kind(self.outputs.objectives, constraints, bool(self.noise), cube.choices, self.stated_noise, **axes)
 
     def read(self, name: str, xs: Any, values_name: str, values: Any, anywhere: bool = False) -> Evaluations:
-        """Users' points and outputs, in any of their forms.
+        """Read a user's points and outputs, in any of their forms. A refusal calls them `name` and `values_name`.
 
-        Of a fit, earlier evaluations, which may lie `anywhere`, can be sums of squares alone: a number for each point.
+        Known points may lie `anywhere`. In a fit, they may also have just a sum of squares, and no residuals.
         """
         rows = points.read(self.space, name, xs, anywhere)
         are_sums = anywhere and (tables.has_all(values, self.headings) or _are_numbers(values, len(rows)))
@@ -102,7 +102,7 @@ class Description:
         return self.checked(Evaluations.of(xs, values))
 
     def checked(self, evaluations: Evaluations) -> Evaluations:
-        """With every output and the breach. That is infinite outside the bounds, where no constraint is called."""
+        """Fill in `breach`, which is infinite outside the bounds, and give a failed point a NaN for each output."""
         xs = evaluations.xs
         values = np.broadcast_to(evaluations.values, (len(xs), len(self.outputs.names))).copy()
         breach = np.where(self.space.holds(xs), 0, np.inf)
@@ -111,7 +111,7 @@ class Description:
         return evaluations._replace(values=values, breach=breach)
 
     def can_guide(self, evaluations: Evaluations) -> np.ndarray:
-        """Which points lie in the cube or near it. Any other would lend its value to a point that it is not."""
+        """Which points lie in the cube or near it. Clipping a distant one would put its value in the wrong place."""
         near = evaluations.breach == 0
         for row in np.flatnonzero(~near):
             near[row] = self._is_near(evaluations.xs[row])
