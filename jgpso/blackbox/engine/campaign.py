@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from jgpso.algorithms import protocol
+from jgpso.algorithms.base import Algorithm
 from jgpso.algorithms.names import resolve
 from jgpso.blackbox.engine import best, results
 from jgpso.blackbox.engine.ledger import Ledger
@@ -31,9 +32,8 @@ class Campaign:
     """
 
     def __init__(
-        self, problem: Description, budget: Any, seed: Any, algorithm: Any, *_: None, looks_ahead: bool = True
+        self, problem: Description, budget: Any, seed: Any, algorithm: Algorithm | str, *, looks_ahead: bool = True
     ) -> None:
-        self.spec = problem
         self.problem, self.x0, region = problem, problem.x0, problem.region
         self.budget = checks.whole("budget", budget, 1, MAX_BUDGET)
         self.seed = checks.whole("seed", seed, 0, checks.MAX_SEED)
