@@ -51,6 +51,15 @@ def test_a_stored_program_is_not_compiled_again_and_gives_what_the_function_give
     np.testing.assert_array_equal([first, second], [protocol.design(SWARM, jax.random.key(0), 2)] * 2)
 
 
+def test_a_loaded_programs_results_have_the_types_of_a_compiled_ones(entries):
+    """Or a user's `scan` would refuse a state from `init`, in later processes only."""
+    found = []
+    for _ in range(2):
+        forget()
+        found.append(jax.typeof(Program(protocol.design)(SWARM, jax.random.key(0), 2)))
+    assert found[0] == found[1]
+
+
 def test_sizes_settings_precision_and_options_each_have_an_entry(design, entries):
     design()
     assert design(dim=3)[0].shape == (3, 3)

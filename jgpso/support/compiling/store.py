@@ -4,6 +4,7 @@ JAX's own cache can only be turned on for the whole process. If the user has don
 """
 
 import contextlib
+import copyreg
 import functools
 import hashlib
 import io
@@ -33,6 +34,10 @@ _LOG_LEVELS = {"DEBUG": 0, "INFO": 0, "WARNING": 1, "ERROR": 2, "CRITICAL": 3}
 # The text holds only a number for a Python function that the program calls, so it does not say what that does.
 CALLS_PYTHON = re.compile(r"custom_call @\"?\w*(?:callback|CustomSPMDPartitioning)")
 _loading = threading.Lock()
+
+# JAX 0.12 pickles a copy of this marker. A loaded program's results would then differ in type from all other arrays.
+if _layout := getattr(sys.modules.get("jax._src.layout"), "AutoLayoutSingleton", None):
+    copyreg.pickle(_layout, lambda _: "AutoLayout")
 
 
 def jax_has_a_cache() -> bool:
