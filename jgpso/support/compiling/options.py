@@ -6,10 +6,7 @@ from typing import Any
 import jax
 
 _LEVEL = "xla_backend_optimization_level"
-_ALWAYS = {
-    "xla_cpu_use_fusion_emitters": False,  # the older emitters compile in about half the time
-    "xla_cpu_multi_thread_eigen": False,  # our products are too small to share between threads
-}
+_ALWAYS = {"xla_cpu_use_fusion_emitters": False}  # the older emitters compile in about half the time
 
 
 def wanted(level: int | None) -> dict[str, Any]:
