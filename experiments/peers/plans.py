@@ -31,6 +31,10 @@ def _hebo_seeds(case: Case) -> int:
     return 1 if case.name in HEBO_PROBLEMS else 0
 
 
+def _botorch_seeds(case: Case) -> int:
+    return int(case.dim <= 5)
+
+
 def _constrained_gp_seeds(case: Case) -> int:
     return 0 if case.name in TOO_SLOW_FOR_GP else 1
 
@@ -43,7 +47,7 @@ PLANS = {
     "few": Plan(
         "Ten evaluations a variable",
         {"COBYQA": 3, "PyBADS": 3, "NGOpt": 3, "Optuna TPE": 3, "lq-CMA-ES": 3, "Optuna GP": 1, "HEBO": _hebo_seeds}
-        | {"BoTorch LogEI": 1},
+        | {"BoTorch LogEI": _botorch_seeds},
         (SERIAL, SAMPLER, "LogEI"),
     ),
     "wide": Plan("30 to 100 variables", {"COBYQA": 3, "IPOP-CMA-ES": 3}, (SERIAL,), seeds=3),

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import equinox as eqx
 import jax
 
 
@@ -13,11 +12,12 @@ def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
     A CPU gains nothing from a batch of factorisations. It would run both sides of every branch, and every loop for as
     long as its slowest member.
     """
-    arrays, rest = eqx.partition(arguments, eqx.is_array)
+    # What a user's part closes over may be batched or differentiated too, so it becomes an argument.
+    traced, shapes = jax.make_jaxpr(lambda: function(*arguments), return_shape=True)()
 
-    def plain(arrays: Any) -> Any:
-        return function(*eqx.combine(arrays, rest))
+    def plain(inputs: list[Any]) -> list[Any]:
+        return jax.core.eval_jaxpr(traced.jaxpr, inputs)
 
     looped = jax.custom_jvp(jax.custom_batching.sequential_vmap(plain))
     looped.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))  # JAX cannot transpose a custom `vmap`
-    return looped(arrays)
+    return jax.tree.structure(shapes).unflatten(looped(list(traced.consts)))

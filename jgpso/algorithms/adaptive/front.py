@@ -47,7 +47,9 @@ class FrontMoves(Mover):
         x, g = jnp.where(front.mask[0], members, region.centre[None, None, None])
         moving = draws.particles(region, acquisition.posterior, x, jnp.zeros_like(x), x, g, x)
         drawn = self.draws(draw_key, step, moving, (step.slots + 0.5) / self.particles, self.probes)
-        points = acquisition.choose(drawn, jump.Search(climb_key, acquisition, step).climb if self.climbs else None)
+        points = acquisition.choose(
+            drawn, jump.LocalSearch(climb_key, acquisition, step).climb if self.climbs else None
+        )
         return Proposal(front, points, None, jnp.ones(()))
 
     def arrive(self, episode: Episode, points: Points, values: Outputs, ticket: Ticket | None) -> Front:

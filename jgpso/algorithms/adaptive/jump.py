@@ -30,7 +30,7 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step) -> Point:
     The optimum may move with the labels. So in the wide view the search starts from the most promising other ones.
     """
     (start_key, search_key), region = keys.fork(key, 2), step.region
-    start, search = region.centre, Search(search_key, acquisition, step)
+    start, search = region.centre, LocalSearch(search_key, acquisition, step)
     if region.domain.choices:
         points, is_new = draws.relabellings(start_key, region, acquisition.posterior.data)
         relabelled = points[jnp.argmin(jnp.where(is_new, jax.vmap(acquisition)(points), jnp.inf))]
@@ -40,7 +40,7 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step) -> Point:
     )
 
 
-class Search(NamedTuple):
+class LocalSearch(NamedTuple):
     """For a local minimiser in the box, near its start and clear of failed points."""
 
     key: PRNGKeyArray

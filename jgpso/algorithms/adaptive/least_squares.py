@@ -24,7 +24,7 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step, radius: Array)
     cells of a grid that lie outside the trust region.
     """
     (domain, centre, *_), leaping = step.region, step.number % 2 == 1
-    search = _Search(acquisition, centre, *acquisition.posterior.evaluated.edge(radius))
+    search = _GaussNewton(acquisition, centre, *acquisition.posterior.evaluated.edge(radius))
     if not domain.is_discrete:
         return search(centre, jnp.full_like(centre, radius))
     cells = domain.cell_widths(len(centre))
@@ -40,7 +40,7 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step, radius: Array)
     return acquisition.choose((jax.lax.map(settled, starts) if domain.has_continuous else starts)[None])[0]
 
 
-class _Search(NamedTuple):
+class _GaussNewton(NamedTuple):
     """f is thought to fail past the plane with this `normal`, at this `distance` from the centre."""
 
     acquisition: Acquisition

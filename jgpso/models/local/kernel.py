@@ -90,7 +90,8 @@ class Prior:
         self, kernel: kernels.Kernel, terms: tuple[bool, bool, bool], reals: int, choices: int, used: Any = None
     ) -> None:
         self.kernel, self.terms, self.reals = kernel, terms, reals
-        self.dim, used_choices = used or (reals, choices)
+        sizes: Any = used or (reals, choices)
+        self.dim, used_choices = sizes
         self._is_real, self._is_choice = np.arange(reals) < self.dim, np.arange(choices) < used_choices
         counts = len(first_theta(kernel)) - 1, 1, 1, reals, choices, choices, min(choices, 1)
         rows = [_RANGES[name] * count for name, count in zip(Weights._fields, counts, strict=True)]
