@@ -182,13 +182,13 @@ def test_any_file_of_the_package_changes_it(tmp_path, monkeypatch):
     assert digest(SWARM) not in (usual, None)
 
 
-def stepped(algorithm, kind):
+def stepped(algorithm, kind, dim):
     """The lowered text of a start, an ask and a tell."""
     arrays, static = split(algorithm)
 
     def step(key, *arrays):
         algorithm, row = static.joined(arrays), (kind.width,) if kind.width > 1 else ()
-        points = protocol.design(algorithm, key, 2)
+        points = protocol.design(algorithm, key, dim)
         state = protocol.start(algorithm, key, points, jnp.zeros((len(points), *row)))
         state, points = protocol.ask(algorithm, state, key)
         return split(protocol.tell(algorithm, state, points, jnp.zeros((len(points), *row))))[0]
@@ -196,31 +196,35 @@ def stepped(algorithm, kind):
     return jax.jit(step, keep_unused=True).lower(jax.random.key(0), *arrays).as_text()
 
 
-def programs(cases):
-    """For each algorithm and kind, the fingerprint and the text."""
+def programs(cases, padded_budget):
+    """For each algorithm and kind, the fingerprint and the text. "padded" is `adaptive` as `minimize` has it."""
     found = {}
     for name, kind in cases:
-        algorithm = as_arrays(table.suited(name, KINDS[kind], 2, 30))
-        text = re.sub(r"(@\w+?)(_\d+)+\b", r"\1", stepped(algorithm, KINDS[kind]))  # JAX numbers what it has traced
-        found[name, kind] = digest(algorithm), text
+        if name == "padded":
+            algorithm, dim, _ = table.suited("adaptive", KINDS[kind], 2, padded_budget).padded(2)
+        else:
+            algorithm, dim = table.suited(name, KINDS[kind], 2, 30), 2
+        text = stepped(algorithm := as_arrays(algorithm), KINDS[kind], dim)
+        found[name, kind] = digest(algorithm), re.sub(r"(@\w+?)(_\d+)+\b", r"\1", text)  # JAX numbers its functions
     return found
 
 
 # Every algorithm on a plain problem; every kind with the default, and with the wrappers that serve the others.
 CASES = [(name, "plain") for name in jgpso.algorithm_names()]
-CASES += [(name, kind) for kind in list(KINDS)[1:] for name in ("adaptive", "SPSO")]
-CASES += [("SCBO", "constrained"), ("ParEGO", "two objectives")]
+CASES += [("SPSO", kind) for kind in KINDS if kind != "plain"]
+CASES += [("padded", kind) for kind in KINDS if kind != "residuals"]
+CASES += [("adaptive", "residuals"), ("SCBO", "constrained"), ("ParEGO", "two objectives")]
 
 
 @pytest.mark.slow
 @pytest.mark.timeout(900)
 def test_equal_fingerprints_mean_equal_programs(tmp_path):
-    """Another process, with other hashes of text, takes the cases in reverse. So no hidden state may shape a trace."""
+    """Another process takes the cases in reverse, and pads for another budget. Neither may shape a trace."""
     script = "import pickle, runpy, sys; m = runpy.run_path(sys.argv[1]); "
-    script += "open(sys.argv[2], 'wb').write(pickle.dumps(m['programs'](m['CASES'][::-1])))"
+    script += "open(sys.argv[2], 'wb').write(pickle.dumps(m['programs'](m['CASES'][::-1], 50)))"
     command = [sys.executable, "-c", script, __file__, tmp_path / "theirs"]
     with subprocess.Popen(command, env=os.environ | {"PYTHONHASHSEED": "1"}):
-        ours = programs(CASES)
+        ours = programs(CASES, 30)
     theirs = pickle.loads((tmp_path / "theirs").read_bytes())
     assert [case for case in CASES if ours[case][0] is None] == []
     assert [case for case in CASES if ours[case][0] != theirs[case][0]] == []

@@ -115,9 +115,8 @@ def _parts(value: Any) -> Any:
         return _closure(value) if _home(value) in _LIBRARIES else None
     if _home(cls) in ("typing", "jaxtyping", "dataclasses") or value is jax.Array or value is types.NoneType:
         return getattr(value, "__name__", "")  # an annotation, or the mark of a default's factory
-    if (cls is _FILTER_JIT or _home(cls) in ("jax", "jaxlib", "functools", "builtins")) and hasattr(
-        value, "__wrapped__"
-    ):
+    may_wrap = cls is _FILTER_JIT or _home(cls) in ("jax", "jaxlib", "functools", "builtins")
+    if may_wrap and hasattr(value, "__wrapped__"):
         rules = getattr(value, "__dict__", {}).values() if _home(cls) == "jax" else ()  # as of `custom_jvp`
         return value.__wrapped__, list(filter(callable, rules))
     if _home(cls) in ("jgpso", "equinox", "optax", "tinygp") and not isinstance(value, type):

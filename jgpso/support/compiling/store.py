@@ -71,11 +71,12 @@ def load(entry: Path | None) -> tuple[Compiled, Any] | None:
         content = entry.read_bytes()
         if content[:_SEAL_BYTES] != _seal(entry, content[_SEAL_BYTES:]):
             return None
-        serialised, device_ids, notes = pickle.loads(zlib.decompress(content[_SEAL_BYTES:]))
+        (code, takes, gives), device_ids, notes = pickle.loads(zlib.decompress(content[_SEAL_BYTES:]))
         by_id = {device.id: device for device in jax.local_devices(backend="cpu")}
+        devices = [by_id[number] for number in device_ids]
         _link_lapack()
         with _loading, _without_false_alarms():
-            program = serialize_executable.deserialize_and_load(*serialised, "cpu", [by_id[n] for n in device_ids])
+            program = serialize_executable.deserialize_and_load(code, takes, gives, "cpu", devices)
     except Exception:
         return None
     with contextlib.suppress(OSError):

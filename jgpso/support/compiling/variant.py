@@ -109,7 +109,8 @@ class Variant:
 
 def split(tree: Any) -> tuple[list[Any], Static]:
     leaves, structure = jax.tree.flatten(tree)
-    others = tuple([None if _is_array(type(leaf)) else leaf for leaf in leaves])
+    classes = tuple(map(type, leaves))
+    others = tuple([None if _is_array(cls) else leaf for leaf, cls in zip(leaves, classes, strict=True)])
     arrays = [leaf for leaf, other in zip(leaves, others, strict=True) if other is None]
     return arrays, Static(structure, others, tuple(map(type, others)))
 
