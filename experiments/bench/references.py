@@ -76,10 +76,8 @@ class PlainTinygp(GP):
         (data, scale), family, start = training_data(points, values), self.family(), model.theta
         data = data._replace(values=data.values[:, None])
         unfitted = Iterate(family.safe, jnp.array(jnp.inf, float), 0 * start, no_evidence(len(points), 1))
-        first, steps = (
-            Descent(unfitted, start, lbfgs().init(start), jnp.array(0)),
-            jnp.where(model.fits == 0, 20, self.fit_steps),
-        )
+        first = Descent(unfitted, start, lbfgs().init(start), jnp.array(0))
+        steps = jnp.where(model.fits == 0, 20, self.fit_steps)
         theta, _, _, found = descend(_ByAutodiff(family, data), lbfgs(), first, steps).kept
         process = family.process(theta, data)[0]
         solver = tinygp.GaussianProcess(process.kernel, data.points, covariance_value=process.gram(data)).solver

@@ -53,9 +53,8 @@ class SCBO(parts.Algorithm):
         (objective, constraints), dim = self.kind.split(archive.values), len(archive.best)
         bilogs = jnp.sign(constraints) * jnp.log1p(jnp.abs(constraints))
         targets = jnp.column_stack([_normal_scores(objective[:, 0], archive.mask), bilogs])
-        model = parts.fit(
-            parts.matern(dim), fit_key, archive.points, targets, archive.count, search.model, kind=self.kind
-        )
+        gp = parts.matern(dim)
+        model = parts.fit(gp, fit_key, archive.points, targets, archive.count, search.model, kind=self.kind)
         candidates = search.box.candidates(box_key, archive.best, max(self.candidates, self.particles))
         candidates = self.kind.domain.project(candidates)
 
@@ -71,14 +70,11 @@ class SCBO(parts.Algorithm):
 
     def tell(self, search: SCBOSearch, points: Array, values: Array) -> SCBOSearch:
         """A batch gains if it has a lower feasible value, or while none is feasible, a lower violation."""
-        archive = search.archive.including(points, values)
+        archive, box = search.archive.including(points, values), search.box
         gained = jnp.any(archive.best_value != search.archive.best_value)
-        box = jax.lax.cond(
-            self._is_sampling(search.archive), lambda: search.box, lambda: search.box.after(points, gained)
-        )
-        return jax.lax.cond(
-            box.collapsed, lambda: self._afresh(points.shape[1]), lambda: SCBOSearch(archive, search.model, box)
-        )
+        box = jax.lax.cond(self._is_sampling(search.archive), lambda: box, lambda: box.after(points, gained))
+        search = SCBOSearch(archive, search.model, box)
+        return jax.lax.cond(box.collapsed, lambda: self._afresh(points.shape[1]), lambda: search)
 
     def observe(self, search: SCBOSearch, point: Array, value: Array) -> SCBOSearch:
         return search._replace(archive=search.archive.including(point[None], value[None]))
@@ -93,7 +89,6 @@ class SCBO(parts.Algorithm):
 
 def _normal_scores(values: Array, real: Array) -> Array:
     """The Gaussian copula: the normal quantile of each value's rank. Ties share theirs."""
-    below, equal = (
-        jnp.sum(is_so(values[None], values[:, None]) & real[None], axis=1) for is_so in (jnp.less, jnp.equal)
-    )
+    below = jnp.sum((values[None] < values[:, None]) & real[None], axis=1)
+    equal = jnp.sum((values[None] == values[:, None]) & real[None], axis=1)
     return jax.scipy.special.ndtri((below + (equal + 1) / 2).astype(float) / (real.sum() + 1))

@@ -48,9 +48,8 @@ class Ensemble(Surrogate):
 
     def fit(self, model: Model, key: PRNGKeyArray, points: Points, values: Values) -> Model:
         model = model._replace(members=self._each("fit", model, key, points, values))
-        residuals = (
-            jnp.stack(self._each("loo_residuals", model, points, values)) / training_data(points, values)[1].spread
-        )
+        spread = training_data(points, values)[1].spread
+        residuals = jnp.stack(self._each("loo_residuals", model, points, values)) / spread
         errors = jnp.sqrt(jnp.mean(residuals**2, axis=1, where=jnp.isfinite(values)[None]))
         return model._replace(errors=jnp.clip(jnp.nan_to_num(errors, nan=jnp.inf), *_ERROR_LIMITS))
 

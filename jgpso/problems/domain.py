@@ -70,10 +70,8 @@ class Domain(eqx.Module):
         if not self.is_discrete:
             return Domain(used=used)
         cells = np.concatenate([self.cells, np.repeat(np.array([0, 1], np.int32), (reals, choices) - used)])
-        own, spare = (
-            np.split(self.order, used[:1]),
-            np.split(np.arange(dim, len(cells), dtype=np.int32), reals - used[:1]),
-        )
+        own = np.split(self.order, used[:1])
+        spare = np.split(np.arange(dim, len(cells), dtype=np.int32), reals - used[:1])
         order, conditions = np.concatenate([own[0], spare[0], own[1], spare[1]]), self.conditions
         if conditions is not None:
             rows = -len(conditions.parents) % _CONDITIONS
@@ -84,6 +82,10 @@ class Domain(eqx.Module):
     def sizes(self, dim: int) -> tuple[Any, Any]:
         """How many real axes and how many choices are variables, in a cube of `dim` axes."""
         return (dim - self.choices, self.choices) if self.used is None else tuple(self.used.astype(float))
+
+    def size(self, dim: int) -> Any:
+        """How many of `dim` axes are variables."""
+        return sum(self.sizes(dim))
 
     def variables(self, points: Array, otherwise: Any) -> Array:
         """The points, with `otherwise` on the axes that only pad them."""

@@ -53,10 +53,8 @@ def test_a_padded_model_learns_and_predicts_as_the_exact_one():
 
     @jax.jit
     def learned(model, points):
-        archive, view = (
-            Data(points, values[:, None], jnp.array(50)),
-            View(points[0], jnp.array(False), jnp.array(False), 3),
-        )
+        archive = Data(points, values[:, None], jnp.array(50))
+        view = View(points[0], jnp.array(False), jnp.array(False), 3)
         state = jax.lax.fori_loop(
             0, 5, lambda _, state: model.update(state, key, archive, view)[0], model.first_state(key, points.shape[1])
         )

@@ -55,10 +55,8 @@ def predicted(surrogate, points, values, at=AT):
 
 def test_warped_inputs_are_what_the_surrogate_sees():
     values = outputs(X)[:, 1]
-    warped, by_hand = (
-        predicted(parts.Warped("rbf", inputs=jnp.sqrt), X, values),
-        predicted("rbf", X**0.5, values, AT**0.5),
-    )
+    warped = predicted(parts.Warped("rbf", inputs=jnp.sqrt), X, values)
+    by_hand = predicted("rbf", X**0.5, values, AT**0.5)
     np.testing.assert_allclose(warped, by_hand, rtol=1e-6)
 
 

@@ -82,11 +82,9 @@ class Adaptive(Configured):
         self, episode: Episode, key: PRNGKeyArray, slots: Array, pending: Data | None
     ) -> tuple[Episode, Points, Ticket]:
         """Sample until there is enough for a model. Then fit it, and move by its acquisition."""
-        parts, size, domain = (
-            self.parts(len(episode.best), len(slots)),
-            jnp.minimum(*self.used[:2]),
-            self.kind.domain,
-        )
+        parts = self.parts(len(episode.best), len(slots))
+        size = jnp.minimum(*self.used[:2])
+        domain = self.kind.domain
         sample_key, model_key, move_key = keys.fork(key, 3)
 
         def sample() -> tuple[Episode, Points, Any]:

@@ -27,24 +27,11 @@ from jgpso.swarm.particles import Point, Points
 _OF_THE_DRAWS = ("omega", "phi_p", "phi_g", "phi_h", "kick")
 _OF_THE_SWARM = ("scouts", "jump", "probes", "late_probes")
 _REMOVED = ("remember", "improvement", "diving")
-# The settings of the usual model and moves, which a fit does not have. Any of the first asks for those. The others are
-# numbers that may be traced, so no choice of code may depend on them.
-_ASK_FOR_THE_SUM = (
-    "surrogate",
-    "kernel",
-    "fit",
-    "fit_steps",
-    "quadratic",
-    "separable",
-    "warp",
-    "wide",
-    "knowledge",
-    "moves",
-    "jump",
-    "probes",
-    "late_probes",
-)
+# A fit has neither the usual model nor the usual moves. Numbers among their settings may be traced, so no choice of
+# code may depend on them. Any other asks for the usual parts.
 _IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")
+_OF_THE_USUAL_PARTS = ("surrogate", *defaults.OF_THE_GP, "wide", "knowledge", "moves", *_OF_THE_SWARM)
+_ASK_FOR_THE_SUM = [name for name in _OF_THE_USUAL_PARTS if name not in _IDLE_IN_A_FIT]
 
 
 class Sizes(NamedTuple):
@@ -155,20 +142,15 @@ class Configured(Algorithm):
     def padded(self, dim: int) -> Padded | None:
         """A user's own part expects the true shapes, and a fit's do not depend on the budget."""
         domain, reals = self.kind.domain, dim - self.kind.domain.choices
-        if (
-            self.kind.residuals
-            or dim > MOST_AXES
-            or fields.changed(self, ("surrogate", "kernel", "acquisition", "moves"))
-        ):
+        replaced = fields.changed(self, ("surrogate", "kernel", "acquisition", "moves"))
+        if replaced or self.kind.residuals or dim > MOST_AXES:
             return None
         reals, choices = min(_rung(reals, 8), MOST_AXES), _rung(domain.choices, 4)
         # Short runs, which have small batches, all share one memory. Long ones are worth a program of their own.
         memory = max(_rung(self.memory, 32), 128 if self.particles <= 2 else 64)
         shapes = Sizes(_rung(self.initial, 64), memory, _rung(self.candidates, 32))._asdict()
-        kind, used = (
-            dataclasses.replace(self.kind, domain=domain.padded(dim, reals, choices)),
-            Sizes(*(np.asarray(size, np.int32) for size in self.used)),
-        )
+        kind = dataclasses.replace(self.kind, domain=domain.padded(dim, reals, choices))
+        used = Sizes(*(np.asarray(size, np.int32) for size in self.used))
         return Padded(dataclasses.replace(self, kind=kind, used_sizes=used, **shapes), reals + choices, self.initial)
 
     def parts(self, dim: int, moving: int | None = None) -> Parts:

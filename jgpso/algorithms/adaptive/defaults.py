@@ -140,14 +140,14 @@ def _moves(kind: Kind, dim: int, chosen: Settings) -> Mover:
         chosen.late_probes,
         chosen.jump * jumps,
         scouts,
-        sum(kind.domain.sizes(dim)),
+        kind.domain.size(dim),
     )
 
 
 def _restart(kind: Kind, dim: int, chosen: Settings) -> restarts.Restart:
     if chosen.restart is not None:
         return chosen.restart if isinstance(chosen.restart, restarts.Restart) else restarts.Rule(chosen.restart)
-    coordinates = sum(kind.domain.sizes(dim)) + kind.domain.label_counts.sum()  # a fit gives each label its own
+    coordinates = kind.domain.size(dim) + kind.domain.label_counts.sum()  # a fit gives each label its own
     return restarts.any_of(_rules(kind) if chosen.start_over else (), coordinates)
 
 

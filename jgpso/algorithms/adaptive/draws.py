@@ -84,11 +84,7 @@ class SwarmDraws:
         drawn = domain.project(
             clip(jnp.where(is_probe, _probes(uniform[..., reals:], step, g, h, normal), moves), 0, 1)
         )
-        return (
-            drawn
-            if isinstance(self.used, int)
-            else jnp.where(np.arange(shape[1])[None, :, None] < self.used, drawn, drawn[:, :1])
-        )
+        return jnp.where(np.arange(self.candidates)[None, :, None] < self.used, drawn, drawn[:, :1])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -149,10 +145,8 @@ def _probes(uniform: Array, step: Step, g: Array, h: Array, normal: Array) -> Dr
     region, dim = step.region, g.shape[-1]
     most = 1 if region.metric.is_full else _MOST_CHANGED / dim
     origin, size, breadth, coins, anywhere = jnp.split(uniform, [1, 2, 3, 3 + dim], axis=-1)
-    start, share = (
-        jnp.where(origin < 0.5, h, g),
-        _between(1 / sum(region.domain.sizes(dim)), most, jnp.minimum(2 * breadth, 1)),
-    )
+    start = jnp.where(origin < 0.5, h, g)
+    share = _between(1 / region.domain.size(dim), most, jnp.minimum(2 * breadth, 1))
     steps = region.to_cube(_between(*_PROBES, size) * normal * jax.lax.rsqrt(jnp.sqrt(share)))
     steps = jnp.where(step.view.wide & (size > 1 - _REDRAWN), anywhere - start, steps)
     changed = _at_least_one(region.domain.variables(coins, 1), share)

@@ -25,10 +25,8 @@ def is_done(episode: Episode, size: Any) -> Array:
 
 def more(domain: Domain, episode: Episode, uniform: Points, size: Any) -> Points:
     """Once f has failed, usable ground may lie along the walls too. If little has been found, look around that."""
-    blind, failed = (
-        _is_blind(episode),
-        jnp.any(jnp.isinf(episode.archive.values[:, 0]) | ~_finite(episode), where=episode.archive.mask),
-    )
+    blind = _is_blind(episode)
+    failed = jnp.any(jnp.isinf(episode.archive.values[:, 0]) | ~_finite(episode), where=episode.archive.mask)
     anywhere = jnp.where(failed | blind, uniform, central(domain, uniform))
     nearby = episode.best[None] + (uniform - episode.best[None]) * _NEARBY
     has_a_foothold = jnp.isfinite(episode.best_value) & _finite(episode).any()

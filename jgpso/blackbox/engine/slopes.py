@@ -4,6 +4,9 @@ The changes of the residuals are regressed on the steps. What a plane leaves is 
 and third order, with random coefficients, and for noise: rounding or a solver's near the point, and the fourth order
 far from it. So near points count most, and the others correct for curvature. A length for each axis and the size of the
 noise maximise the restricted likelihood.
+
+This is the one GP outside `models/gp`. That has no mean of D coefficients, and its fit takes about three seconds to
+compile for each shape. This runs once for a result, in a tenth of a second.
 """
 
 import itertools

@@ -94,12 +94,10 @@ class LocalGP(LocalModel):
         self, state: ModelState, key: PRNGKeyArray, near: Neighbourhood, view: View
     ) -> tuple[ModelState, Neighbourhood, Posterior]:
         """While points are few, and in the wide view, the fit is thorough. Later one step keeps up with the data."""
-        kind, last, prior, thorough = (
-            self.kind,
-            own_fit(state, view),
-            self._prior(len(view.centre)),
-            view.few | view.wide,
-        )
+        kind = self.kind
+        last = own_fit(state, view)
+        prior = self._prior(len(view.centre))
+        thorough = view.few | view.wide
         noise = StudentT(kind.noise, kind.objectives) if kind.noisy else Exact()
         candidates = warps.candidates(near.data, kind, warps.WARPS if self.warp else warps.IDENTITY, noise.anchor)
         scales = prior.scales(last.theta)
@@ -116,11 +114,8 @@ class LocalGP(LocalModel):
         the_gp, warp = surrogate.GP(is_local=True, labels=kind.domain.choices), candidates.warp_of(found.warps)
         posterior = Posterior(the_gp, model, data, key, kind, warp, region)
         state = with_fit(state, view, Tracker(onward, optimiser_state, last.failed_fits + jnp.isinf(loss)))
-        return (
-            self._learned(state, found, posterior.loo_error(), near.evaluations, view),
-            near._replace(region=region),
-            posterior,
-        )
+        state = self._learned(state, found, posterior.loo_error(), near.evaluations, view)
+        return state, near._replace(region=region), posterior
 
     def _learned(
         self, state: ModelState, found: Factorised, error: Array, evaluations: Array, view: View

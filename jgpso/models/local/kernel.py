@@ -137,9 +137,6 @@ class Prior:
     def log_prior(self, theta: Theta) -> Array:
         """Each number is lognormal. The axes' shares of the squared scales are Dirichlet's, so many may be nearly 0."""
         logs, evenness = 2 * self.scales(theta), _EVENNESS / jnp.maximum(self.dim, _EVENNESS)
-        log_shares = (
-            logs.sum(where=self._is_real) - self.dim * jnp.log(jnp.exp(logs).sum(where=self._is_real))
-            if self.reals
-            else 0
-        )
+        total = jnp.exp(logs).sum(where=self._is_real)
+        log_shares = logs.sum(where=self._is_real) - self.dim * jnp.log(total) if self.reals else 0
         return evenness * log_shares - jnp.sum(((theta - self.ranges.first) / self.ranges.width) ** 2) / 2

@@ -105,7 +105,7 @@ class LocalModel(Surrogate):
 
     def view(self, archive: Data, centre: Point, number: Array, news: int) -> View:
         """That of the step with this number. Among a few near points, noise would hide the signal."""
-        few = (archive.count < _FEW * (sum(self.kind.domain.sizes(len(centre))) + 1)) | self.stays_few
+        few = (archive.count < _FEW * (self.kind.domain.size(len(centre)) + 1)) | self.stays_few
         wide_is_due = jnp.floor((number + 1) * self.wide) > jnp.floor(number * self.wide)
         return View(centre, few, wide_is_due & (few | self.stays_wide), news, whole=self.kind.noisy)
 
@@ -114,17 +114,14 @@ class LocalModel(Surrogate):
     ) -> tuple[ModelState, Neighbourhood, Posterior]:
         self, state, archive, view = fields.without_gradients((self, state, archive, view))
         frame = Region(self.kind.domain, view.centre, self.frame(state, view), jnp.ones(()), self.inputs)
-        fewer = jnp.minimum(_NEAR * (sum(self.kind.domain.sizes(len(view.centre))) + 1), self.rows)
+        fewer = jnp.minimum(_NEAR * (self.kind.domain.size(len(view.centre)) + 1), self.rows)
         size = jnp.where(view.few & ~view.wide & (not view.whole), fewer, self.rows)
         near = around(self.kind, frame, archive, self.memory, size, view.wide | view.by_mean)
         state, near, posterior = self.refit(state, key, near, view)
         evaluated = Evaluated(near.region, archive._replace(values=near.failed))
         state = state._replace(error=jnp.where(view.wide, state.error, posterior.loo_error()))
-        return (
-            state,
-            near._replace(region=near.region.linearised()),
-            dataclasses.replace(posterior, evaluated=evaluated),
-        )
+        posterior = dataclasses.replace(posterior, evaluated=evaluated)
+        return state, near._replace(region=near.region.linearised()), posterior
 
     def init(self, key: PRNGKeyArray, capacity: int, dim: int) -> Model:
         first = Model(self.completed(dim).first_state(key, dim), jnp.zeros((), jnp.int32), None, None)

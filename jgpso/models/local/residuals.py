@@ -188,10 +188,8 @@ class ResidualPosterior(Posterior):
         The first is summed over the residuals, and the second is that of Jᵀr, half the slope of the sum of squares.
         """
         gp, width, domain = self.model, self.kind.residuals, self.kind.domain
-        features, dots = (
-            domain.encode(jnp.zeros(()), domain.reals(directions)),
-            jax.vmap(gp.process.kernel.dot, (None, 0)),
-        )
+        features = domain.encode(jnp.zeros(()), domain.reals(directions))
+        dots = jax.vmap(gp.process.kernel.dot, (None, 0))
         along, prior = (jax.vmap(dots, (0, None))(features, each) for each in (gp.data.points, features))
         along = jnp.where(gp.data.mask[None], along, 0)
         whitened, shapes = along @ transposed(gp.whitener), self.shapes[:, :width]
