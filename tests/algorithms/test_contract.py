@@ -182,7 +182,7 @@ def test_so_does_a_whole_run():
 
 
 @pytest.mark.parametrize("name", NAMES)
-@pytest.mark.filterwarnings("ignore:.*contradict.* known: value was -5")  # a search that goes there finds it out
+@pytest.mark.filterwarnings("ignore:.*contradict.* known. value was -5")  # a search that goes there finds it out
 def test_minimize_spends_exactly_its_budget_and_hears_known_points(name):
     calls = []
 
