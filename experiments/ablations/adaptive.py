@@ -26,6 +26,7 @@ WITHOUT: dict[str, dict[str, Any]] = {
     "the jump": {"jump": False},
     "scouts": {"scouts": 0},
     "restarts": {"start_over": False},
+    "diving": {"diving": False},
     "the knowledge gradient": {"knowledge": False},
 }
 _LATE = (
@@ -71,8 +72,9 @@ OTHER_KINDS = {
     "noise": Group("noise", ["branin*", "bowl-d2*", "bbob-f14-d2*"], (*_SHARED, "the knowledge gradient")),
     "labels": Group("labels", ["interact-r2-c1", "move-r4-c2", "cost-r4-c2"], _SHARED),
     "objectives": Group("objectives", ["dtlz2-d5-m3", "crash*", "surfaces-b*"], _SHARED),
-    "tables": Group("tables", ["svr-diabetes", "network-diabetes"], _SHARED),
-    "designs": Group("designs", ["coil-spring", "series-system"], _SHARED),
+    "tables": Group("tables", ["svr-diabetes", "network-diabetes"], (*_SHARED, "diving")),
+    "designs": Group("designs", ["coil-spring", "series-system"], (*_SHARED, "diving")),
+    "all designs": Group("designs", ["*"], ("diving",)),
     "conditions": Group("conditions", ["tree"], _SHARED),
     "100 variables": Group("many", ["path-d100"], ("the warp", "the wide view", "probes", "the jump")),
     "200 variables": Group("many", ["arm-d200"], ("the jump",)),

@@ -25,8 +25,8 @@ from jgpso.support.warning import warn
 from jgpso.swarm.particles import Point, Points
 
 _OF_THE_DRAWS = ("omega", "phi_p", "phi_g", "phi_h", "kick")
-_OF_THE_SWARM = ("scouts", "jump", "probes", "late_probes")
-_REMOVED = ("remember", "improvement", "diving")
+_OF_THE_SWARM = ("scouts", "jump", "diving", "probes", "late_probes")
+_REMOVED = ("remember", "improvement")
 # A fit has neither the usual model nor the usual moves. Numbers among their settings may be traced, so no choice of
 # code may depend on them. Any other asks for the usual parts.
 _IDLE_IN_A_FIT = (*_OF_THE_DRAWS, "scouts", "relevance", "metric_rate")

@@ -139,6 +139,7 @@ def _moves(kind: Kind, dim: int, chosen: Settings) -> Mover:
         chosen.probes,
         chosen.late_probes,
         chosen.jump * jumps,
+        chosen.diving,
         scouts,
         kind.domain.size(dim),
     )

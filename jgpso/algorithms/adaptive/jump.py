@@ -21,10 +21,11 @@ _CALLS, _LATE_CALLS = 25, 14  # once points are many, the metric has made the se
 _TOLERANCE = 1e-13
 _CLIMB_CALLS, _CLIMB_TOLERANCE = 10, 1e-3
 _PENALTY = 1e3  # on the largest excess, where sequential quadratic programming cannot serve
+_ROUNDINGS = 3
 _STRIDES = (0, 0.03, 0.06, 0.12, 0.25, 0.5, 1)  # of the reach, along the slope
 
 
-def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step) -> Point:
+def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step, dives: bool = True) -> Point:
     """The minimiser of the acquisition's goal near the centre, where the constraints are met.
 
     The optimum may move with the labels. So in the wide view the search starts from the most promising other ones.
@@ -35,9 +36,7 @@ def goal(key: PRNGKeyArray, acquisition: Acquisition, step: Step) -> Point:
         points, is_new = draws.relabellings(start_key, region, acquisition.posterior.data)
         relabelled = points[jnp.argmin(jnp.where(is_new, jax.vmap(acquisition)(points), jnp.inf))]
         start = jnp.where(step.view.wide, relabelled, start)
-    return clip(
-        search.feasible(start) if acquisition.posterior.kind.constraints else search.free(acquisition.goal, start), 0, 1
-    )
+    return clip(search.dive(start) if dives and region.domain.is_discrete else search.minimiser(start), 0, 1)
 
 
 class LocalSearch(NamedTuple):
@@ -46,10 +45,30 @@ class LocalSearch(NamedTuple):
     key: PRNGKeyArray
     acquisition: Acquisition
     step: Step
+    held: Array | None = None  # the real axes that stay too
 
     @property
     def reach(self) -> Array:
         return jnp.where(self.step.view.wide, _WIDE_REACH, _NEAR_REACH)
+
+    def minimiser(self, start: Point) -> Point:
+        """Of the acquisition's goal, under any constraints."""
+        if self.acquisition.posterior.kind.constraints:
+            return self.feasible(start)
+        return self.free(self.acquisition.goal, start)
+
+    def dive(self, start: Point) -> Point:
+        """Rounding spoils a minimiser. So grids are rounded in turns, the coarsest first, and the other axes make up."""
+        (domain, _, metric, *_), start = self.step.region, jax.lax.stop_gradient(start)
+        widths = domain.with_reals(jnp.zeros(()), domain.reals(domain.cell_widths(len(start))) / metric.extents)
+        places, count = jnp.argsort(jnp.argsort(-widths)), jnp.sum(widths > 0)
+        turns = jnp.minimum(count, _ROUNDINGS)
+
+        def turn(number: Array, x: Point) -> Point:
+            held = places * turns < count * number
+            return self._replace(held=held).minimiser(jnp.where(held, domain.project(x), start))
+
+        return jax.lax.fori_loop(0, turns + (count < domain.sizes(len(start))[0]), turn, start)
 
     def climb(self, score: Score, start: Point) -> Point:
         """A short search, to a point that can be evaluated."""
@@ -91,7 +110,11 @@ class LocalSearch(NamedTuple):
 
         lower, upper = jnp.maximum(-first / extents, -self.reach), jnp.minimum((1 - first) / extents, self.reach)
         shape = extents[:, None] * into
-        y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, shape @ shape.T)
+        hessian = shape @ shape.T
+        if self.held is not None:
+            held = region.domain.reals(self.held)
+            hessian = jnp.where(held[:, None] | held[None], jnp.eye(len(held)), hessian)
+        y = minimise_subject_to(outputs, jnp.zeros_like(first), lower, upper, hessian)
         found = jax.lax.stop_gradient(self._point(start, first + y * extents))
         return jnp.where(acquisition.likely_to_fail(found), start, found)
 
@@ -106,4 +129,5 @@ class LocalSearch(NamedTuple):
 
     def _point(self, start: Point, reals: Array) -> Point:
         domain = self.step.region.domain
-        return domain.pin_inactive(domain.with_reals(start, reals))
+        x = domain.with_reals(start, reals)
+        return domain.pin_inactive(x if self.held is None else jnp.where(self.held, start, x))

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from jgpso.acquisition.base import Acquisition
-from jgpso.algorithms.adaptive import draws
+from jgpso.algorithms.adaptive import draws, jump
 from jgpso.algorithms.adaptive.episode import Episode, Step, Ticket
 from jgpso.algorithms.adaptive.parts import Mover, Proposal
 from jgpso.models.posterior import Posterior
@@ -40,6 +40,7 @@ class SwarmMoves(Mover):
     probes: float
     late_probes: float  # once points are many, as a part of `probes`
     jumps: float  # the share of the steps that have one
+    dives: bool
     scouts: float | None  # a factor on their share
     dim: Any  # the number of variables
 
@@ -52,6 +53,9 @@ class SwarmMoves(Mover):
 
     def recentre(self, episode: Episode, posterior: Posterior, step: Step) -> Swarm:
         return episode.swarm._replace(g=episode.best)
+
+    def goal(self, key: PRNGKeyArray, episode: Episode, acquisition: Acquisition, step: Step) -> Point:
+        return jump.goal(key, acquisition, step, self.dives)
 
     def propose(self, key: PRNGKeyArray, episode: Episode, acquisition: Acquisition, step: Step) -> Proposal:
         (swarm, g, scouts), region, slots, view = episode.swarm, step.region, step.slots, step.view

@@ -235,7 +235,7 @@ def test_what_cannot_work_is_refused_before_the_run(settings, kind, message):
         table.suited(jgpso.algorithm("adaptive", **settings), kind, 2, 50)
 
 
-@pytest.mark.parametrize("name", ["remember", "improvement", "diving"])
+@pytest.mark.parametrize("name", ["remember", "improvement"])
 def test_a_setting_whose_idea_is_gone_is_accepted_and_says_so_once(name):
     with pytest.warns(UserWarning, match=f"{name} has no effect") as caught:
         dataclasses.replace(jgpso.algorithm("adaptive", **{name: False}).sized(2, 50))

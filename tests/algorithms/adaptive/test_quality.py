@@ -103,8 +103,13 @@ def test_real_variables_make_up_for_the_rounding_of_an_integer():
     def f(x):
         return (x[0] - 3.4) ** 2 + 9 * (x[1] - x[0] / 5) ** 2 + 9 * (x[2] + x[1] - 1) ** 2
 
-    bounds = [jgpso.Integer(0, 7), (0, 1), (0, 1)]
-    assert np.median([jgpso.minimize(f, bounds, 30, seed=seed).fun - 0.16 for seed in range(5)]) < 1e-5
+    def error(**settings):
+        bounds, algorithm = [jgpso.Integer(0, 7), (0, 1), (0, 1)], jgpso.algorithm("adaptive", **settings)
+        return np.median(
+            [jgpso.minimize(f, bounds, 30, seed=seed, algorithm=algorithm).fun - 0.16 for seed in range(20)]
+        )
+
+    assert error() < min(1e-7, error(diving=False) / 10)
 
 
 def test_under_noise_it_recommends_a_point_far_within_the_noise_and_gains_by_the_knowledge_gradient():
