@@ -58,7 +58,7 @@ class LocalSearch(NamedTuple):
         return self.free(self.acquisition.goal, start)
 
     def dive(self, start: Point) -> Point:
-        """Rounding spoils a minimiser. So grids are rounded in turns, the coarsest first, and the other axes make up."""
+        """Rounding spoils a minimiser. So grids are rounded in turns, the coarsest first, and the rest makes up."""
         (domain, _, metric, *_), start = self.step.region, jax.lax.stop_gradient(start)
         widths = domain.with_reals(jnp.zeros(()), domain.reals(domain.cell_widths(len(start))) / metric.extents)
         places, count = jnp.argsort(jnp.argsort(-widths)), jnp.sum(widths > 0)
