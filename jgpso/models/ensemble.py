@@ -10,6 +10,7 @@ from jaxtyping import Array, Float, PRNGKeyArray
 from jgpso.models import table
 from jgpso.models.base import Surrogate
 from jgpso.models.targets import training_data
+from jgpso.support.precision import precise
 from jgpso.swarm.particles import Point, Points, Values
 
 _ERROR_LIMITS = 1e-12, 1e12
@@ -46,6 +47,7 @@ class Ensemble(Surrogate):
         pairs = zip(self.members, jax.random.split(key, len(self.members)), strict=True)
         return Model(tuple(member.init(key, capacity, dim) for member, key in pairs), jnp.ones(len(self.members)))
 
+    @precise
     def fit(self, model: Model, key: PRNGKeyArray, points: Points, values: Values) -> Model:
         model = model._replace(members=self._each("fit", model, key, points, values))
         spread = training_data(points, values)[1].spread
@@ -63,6 +65,7 @@ class Ensemble(Surrogate):
         """The means and the deviations of the members."""
         return jnp.array(self._each("predict", model, point)).T
 
+    @precise
     def loo_residuals(self, model: Model, points: Points, values: Values) -> Values:
         return model.weights @ jnp.stack(self._each("loo_residuals", model, points, values))
 

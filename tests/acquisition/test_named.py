@@ -26,7 +26,7 @@ def model():
 
 
 def test_the_names_stand_for_their_formulas(model):
-    (m, s), best = model.predict(X), stats.zscore(VALUES[:10]).min()
+    m, s, best = model.mean(X), model.deviation(X), stats.zscore(VALUES[:10]).min()
     gain = stats.norm(m, s).expect(lambda y: best - y, ub=best, epsabs=0)
     expected = {
         "mean": m,
@@ -45,7 +45,7 @@ def test_a_draw_has_the_predicted_distribution_and_is_smooth(surrogate):
     @jax.jit
     def drawn():
         model, xs = parts.fit(surrogate, KEY, POINTS, VALUES), jnp.stack([X, X + 1e-3])
-        return model.predict(X), jax.vmap(lambda key: jax.vmap(model.redrawn(key).sample)(xs))(
+        return (model.mean(X), model.deviation(X)), jax.vmap(lambda key: jax.vmap(model.redrawn(key).sample)(xs))(
             jax.random.split(KEY, 500)
         )
 
@@ -90,7 +90,7 @@ def test_the_fit_rests_alike_whatever_else_is_set():
     assert {each.sized(2, 100).fit_every for each in [*variants, Bolder()]} == {4}
 
 
-@pytest.mark.parametrize("name", ["SPSO2011", "A3", "adaptive"])
+@pytest.mark.parametrize("name", ["SPSO2011", "A3", pytest.param("adaptive", marks=pytest.mark.slow)])
 def test_a_run_has_a_finite_gradient(name):
     def best(omega):
         sizes = {"particles": 4} | ({} if name == "SPSO2011" else {"memory": 12})

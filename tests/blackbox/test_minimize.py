@@ -85,6 +85,7 @@ def test_the_widths_of_the_variables_do_not_matter():
     assert jgpso.minimize(lambda x: bowl(x / widths), np.c_[-widths, widths], budget=100).fun < 1e-9
 
 
+@pytest.mark.slow
 def test_noise_and_plateaus():
     rng = np.random.default_rng(0)
     assert bowl(jgpso.minimize(lambda x: bowl(x) + 0.01 * rng.normal(), BOX, budget=150).x) < 0.02
@@ -93,6 +94,7 @@ def test_noise_and_plateaus():
     assert len(np.unique(late, axis=0)) == 100 and (np.ptp(late, axis=0) > 1).all()
 
 
+@pytest.mark.slow
 def test_an_optimum_on_the_boundary_is_met_exactly():
     bounds = [(0.1, 0.7), Integer(-2, 17), Real(1e-3, 30, log=True), (5.3, 5.3)]  # the next test's grid
     result = jgpso.minimize(lambda x: x[0] + x[1] - np.log(x[2]), bounds, budget=100)

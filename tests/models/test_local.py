@@ -166,6 +166,7 @@ def recommended(x, seen):
 
 
 @pytest.mark.parametrize(("ripples", "noise"), [(0, 0.3), (1, 0.02)])
+@pytest.mark.slow
 def test_the_estimate_uses_distant_points_only_where_they_help(ripples, noise):
     """The reference is a quadratic through all the points of a bowl, or through those in one ripple."""
     ours, references = [], []
@@ -181,6 +182,7 @@ def test_the_estimate_uses_distant_points_only_where_they_help(ripples, noise):
     assert np.median(np.abs(ours)) < 2 * np.median(np.abs(references))
 
 
+@pytest.mark.slow
 def test_the_estimate_sees_through_noise_outliers_and_failures():
     for seed in range(5):
         rng = np.random.default_rng(seed)
@@ -194,6 +196,7 @@ def test_the_estimate_sees_through_noise_outliers_and_failures():
         assert recommended(x, seen)[0] not in order[:11]
 
 
+@pytest.mark.slow
 def test_the_estimate_has_the_kernel_of_the_run():
     constant = {"kernel": tinygp.kernels.Constant(1.0), "quadratic": False, "warp": False}
     adaptive = jgpso.algorithm("adaptive", **constant)

@@ -56,7 +56,7 @@ def outcomes(name, dtype):
     return {case: jax.tree.map(lambda leaf, i=i: leaf[i], stacked) for i, case in enumerate(CASES)}
 
 
-@pytest.mark.parametrize("dtype", ["float32", "float64"])
+@pytest.mark.parametrize("dtype", [pytest.param("float32", marks=pytest.mark.slow), "float64"])
 @pytest.mark.parametrize("name", [name for name in surrogate_names() if name != "split"])
 def test_one_fit_gives_a_usable_model_of_any_data(name, dtype):
     found = {case: outcome[1:3] for case, outcome in outcomes(name, dtype).items()}
@@ -75,6 +75,7 @@ def test_one_fit_gives_a_usable_model_of_any_data(name, dtype):
 
 
 @EVERY
+@pytest.mark.slow
 def test_it_lowers_for_accelerators_with_full_precision_products(name):
     def predictions(points, values):
         return fit_and_predict(surrogate(name), points, values)[1:3]

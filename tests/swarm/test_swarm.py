@@ -137,9 +137,9 @@ def test_scouts_keep_true_rises_and_solve_a_separable_function():
 
     def advance(carry, key):
         (scouts, best), scouting = carry, jnp.array([True, False, True])
-        x = scouts.propose(scouting, best, draw.uniform(key, (2, 3)))
+        x = scouts.propose(scouting, best, draw.uniform(key, (2, 3)), 3)
         values, value = jnp.where(scouting, term(x).sum(1), jnp.inf), term(best).sum()
-        scouts = scouts.report(scouting, x, values, best, value)
+        scouts = scouts.report(scouting, x, values, best, value, 3)
         return (scouts, jnp.where(values.min() < value, x[values.argmin()], best)), None
 
     scouts, best = jax.lax.scan(advance, (no_scouts(3), jnp.full(3, 0.2)), jax.random.split(KEY, 60))[0]

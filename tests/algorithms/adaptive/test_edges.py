@@ -27,6 +27,7 @@ def problem(*edge):
 @pytest.mark.parametrize(
     "edge", [(0, 1, 1.4, np.nan), (0, 1, 1.4, 1e10), (-0.2, 1, 1, np.nan), (0, 1, 1.2, np.nan)], ids=str
 )
+@pytest.mark.slow
 def test_a_fit_moves_along_the_edge_or_leaves_it(edge):
     inside = optimize.LinearConstraint(edge[:2], ub=edge[2])
     least = optimize.minimize(lambda x: np.sum((x[0] * np.exp(-x[1] * TIMES) - DATA) ** 2), [2, 1], constraints=inside)

@@ -170,6 +170,6 @@ def test_the_belief_is_about_the_sum_of_squares(float64):
     assert abs(mean - value) < 4 * deviation < 0.05 * value
 
 
-@pytest.mark.parametrize("settings", [{"surrogate": "forest"}, {"warp": False}, {"omega": 0.1}])
+@pytest.mark.parametrize("settings", [{"surrogate": "forest"}, {"warp": False}, {"probes": 0.1}])
 def test_settings_of_the_usual_parts_bring_those_back_on_the_sum(settings):
     assert jgpso.algorithm("adaptive", **settings).for_kind(Kind(residuals=3)) is None

@@ -42,6 +42,7 @@ def test_thompson_sampling_keeps_the_chances_to_be_feasible():
     assert found.best_value.min() >= -1 - 1e-12 and np.median(found.best_value) < -0.995
 
 
+@pytest.mark.slow
 def test_a_given_acquisition_chooses_the_jump_and_among_the_draws_and_a_given_rule_restarts():
     def toward_a_corner(model, x):
         return jnp.sum((x - 0.9) ** 2) + 0 * model.mean(x) * model.best
@@ -242,6 +243,7 @@ def test_a_setting_whose_idea_is_gone_is_accepted_and_says_so_once(name):
     assert len(caught) == 1
 
 
+@pytest.mark.slow
 def test_the_program_of_a_step_stays_small():
     algorithm = jax.tree.map(jnp.asarray, jgpso.algorithm("adaptive").sized(10, 150))
     search = jax.eval_shape(lambda: algorithm.start(KEY, jnp.zeros((20, 10)), jnp.zeros(20)))

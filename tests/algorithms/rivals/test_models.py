@@ -158,6 +158,7 @@ def test_bo_makes_a_positive_merit_of_any_score(fitted, given):
     np.testing.assert_allclose(found, np.log(np.log1p(np.exp(3 * latent - m))), rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_bos_batch_starts_at_the_minimum_of_a_given_acquisition():
     bo = jgpso.algorithm("BO", acquisition=lambda model, x: 9 * jnp.sum((x - 0.8) ** 2), particles=3, memory=30)
     points = jax.jit(lambda key: bo.ask(bo.start(key, X, Y), key)[1])(jax.random.key(0))

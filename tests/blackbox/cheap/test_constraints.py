@@ -44,6 +44,7 @@ def test_f_is_never_called_where_a_constraint_is_broken(constraints):
     assert result.fun < 1 / 3 + 0.02 and result.maxcv == 0 and result.x.sum() < 1 + 1e-9
 
 
+@pytest.mark.slow
 def test_adaptive_reaches_an_optimum_on_a_curved_boundary():
     result = jgpso.minimize(lambda x: x @ [1, 2, 2], BOX, 100, constraints=BALL)
     assert (np.sum(result.xs**2, axis=1) <= 0.25).all() and result.fun < -1.5 + 1e-8

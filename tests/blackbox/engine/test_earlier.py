@@ -67,7 +67,7 @@ def test_known_shares_that_were_rounded_off_their_sum_guide_and_the_warning_is_g
 @pytest.mark.parametrize("keywords", [{}, {"outcome_constraints": 1}])
 def test_a_short_run_has_memory_for_what_is_known_but_no_longer_a_first_sample(algorithm, keywords):
     def sized(known):
-        found = Search(algorithm, Description(BOX, **keywords), 10, 0, known)._algorithm
+        found = Search(algorithm, Description(BOX, **keywords), 10, 0, known)._exact
         return found if hasattr(found, "memory") else found.base
 
     assert sized(0).memory == 10 and sized(30).memory == 40 and sized(30).initial == sized(0).initial

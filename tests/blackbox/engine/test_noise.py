@@ -44,6 +44,7 @@ def test_two_deviations_cover_the_true_value_95_times_in_100(draw, count):
     assert 0.925 < np.mean(np.abs(means) < 2 * deviations) < 0.98 and abs(np.median(means)) < 0.05e200
 
 
+@pytest.mark.slow
 def test_the_estimate_is_not_the_luckiest_value():
     results = [minimize(noisy(seed), seed=seed) for seed in range(12)]
     errors = np.array([result.fun - bowl(result.x) for result in results])
