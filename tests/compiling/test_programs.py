@@ -288,7 +288,9 @@ def test_jaxs_own_cache_serves_instead_and_keeps_its_files(design, entries, tmp_
     assert not entries()
 
 
-def test_the_collector_is_left_as_it_was_whichever_trace_ends_first():
+def test_the_collector_is_left_as_it_was_whichever_trace_ends_first(request):
+    request.addfinalizer(functools.partial(gc.set_threshold, *gc.get_threshold()))
+    gc.set_threshold(700)  # a command that another test ran has raised it
     usual, first, second = gc.get_threshold(), garbage.collected_rarely(), garbage.collected_rarely()
     first.__enter__(), second.__enter__(), first.__exit__(None, None, None)
     assert gc.get_threshold()[0] > usual[0]
