@@ -77,7 +77,9 @@ def _docstrings(path: str) -> str:
     module, entries = importlib.import_module(path), [f".. currentmodule:: {path}"]
     for name in sorted(module.__all__, key=str.lower):
         public = getattr(module, name)
-        if inspect.ismodule(public) or (module is not jgpso and public is jgpso.Problem):
+        if inspect.ismodule(public) or (
+            module is not jgpso and any(public is own for own in (jgpso.Problem, jgpso.Algorithm))
+        ):
             continue
         members = f"\n   :members: {METHODS[name]}" if name in METHODS else ""
         members += "\n   :inherited-members:" * (name == "Fitted")

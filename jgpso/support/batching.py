@@ -20,4 +20,4 @@ def in_turn(function: Callable[..., Any], *arguments: Any) -> Any:
 
     looped = jax.custom_jvp(jax.custom_batching.sequential_vmap(plain))
     looped.defjvp(lambda primals, tangents: jax.jvp(plain, primals, tangents))  # JAX cannot transpose a custom `vmap`
-    return jax.tree.structure(shapes).unflatten(looped(list(traced.consts)))
+    return jax.tree.unflatten(jax.tree.structure(shapes), looped(list(traced.consts)))
