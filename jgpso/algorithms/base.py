@@ -41,6 +41,7 @@ class Padded(NamedTuple):
     algorithm: "Algorithm"
     dim: int
     sample: int
+    is_short: bool  # whether the runs that share these shapes are too short to optimise more than `ask`
 
 
 class Algorithm(Configurable):

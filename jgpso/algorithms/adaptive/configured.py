@@ -147,11 +147,14 @@ class Configured(Algorithm):
             return None
         reals, choices = min(_rung(reals, 8), MOST_AXES), _rung(domain.choices, 4)
         # Short runs, which have small batches, all share one memory. Long ones are worth a program of their own.
-        memory = max(_rung(self.memory, 32), 128 if self.particles <= 2 else 64)
+        is_short = self.particles <= 2
+        memory = max(_rung(self.memory, 32), 128 if is_short else 64)
         shapes = Sizes(_rung(self.initial, 64), memory, _rung(self.candidates, 32))._asdict()
         kind = dataclasses.replace(self.kind, domain=domain.padded(dim, reals, choices))
         used = Sizes(*(np.asarray(size, np.int32) for size in self.used))
-        return Padded(dataclasses.replace(self, kind=kind, used_sizes=used, **shapes), reals + choices, self.initial)
+        return Padded(
+            dataclasses.replace(self, kind=kind, used_sizes=used, **shapes), reals + choices, self.initial, is_short
+        )
 
     def parts(self, dim: int, moving: int | None = None) -> Parts:
         """For steps in which this many particles are `moving`, by default all."""

@@ -158,8 +158,11 @@ class Search:
         return (self._kind.width,) if self._kind.width > 1 else ()
 
     def _program(self, function: Any) -> Program:
-        """A padded step serves many runs, so it is worth optimising even for a short one. Its other calls are not."""
-        return Program(function, int(function in (_ask, _ask_one) if self._padding else not self._brief))
+        """A padded step serves many runs, so it is worth optimising even for a short one."""
+        if not self._padding:
+            return Program(function, int(not self._brief))
+        steps = (_ask, _ask_one) if self._padding.is_short else (_ask, _ask_one, protocol.tell, protocol.tell_one)
+        return Program(function, int(function in steps))
 
     def _call(self, function: Any, *arguments: Any) -> Any:
         with scope():
