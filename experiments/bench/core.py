@@ -41,7 +41,7 @@ def recipe() -> Iterator[Row]:
 def plain_tinygp() -> Iterator[Row]:
     theirs = ready(jgpso.algorithm("A3", surrogate=references.PlainTinygp()), cec2013(10), 4, batch_size=4)
     slow, fast = in_turns(theirs, ready(UNRESTED, cec2013(10), SEEDS["A3"])) / [[4], [SEEDS["A3"]]]
-    yield ratio("A3 with fit_every=1 against plain tinygp autodiff under one vmap, f10", slow, fast)
+    yield ratio("A3 with fit_every=1 against plain tinygp autodiff, f10", slow, fast)
 
 
 def lq_cma_es() -> Iterator[Row]:
