@@ -7,6 +7,8 @@ from scipy.spatial.distance import pdist
 
 import jgpso
 
+pytestmark = pytest.mark.slow
+
 SWARM = jgpso.algorithm("SPSO", particles=8)
 
 

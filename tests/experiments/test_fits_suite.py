@@ -9,6 +9,8 @@ from experiments.peers.optimisers import PEERS
 from experiments.peers.suites import fits
 from experiments.peers.suites.fits import dynamics, rugged
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_solver_agrees_with_scipy(float64):
     def slope(y, _):

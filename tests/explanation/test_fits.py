@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 
 import jgpso
 
+pytestmark = pytest.mark.slow
+
 TIMES = np.linspace(0, 4, 30)
 DATA = 2 * np.exp(-1.3 * TIMES) + np.random.default_rng(0).normal(0, 0.03, 30)
 
@@ -57,7 +59,6 @@ def test_masked_residuals_are_not_drawn():
     assert ax.patches[0].get_height() == 6
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("height", "budget"), [((0, 10), 20), ((0, 1000), 45)])
 def test_a_converged_fit_has_a_model_and_no_false_advice(height, budget, tmp_path):
     path, bounds = tmp_path / "fit.jsonl", {"height": height, "rate": (0.1, 5)}

@@ -7,6 +7,8 @@ import pytest
 
 import jgpso
 
+pytestmark = pytest.mark.slow
+
 XS = np.random.default_rng(0).random((60, 4))
 
 
@@ -42,19 +44,16 @@ def test_no_better_point_is_promised_at_the_optimum(result_at):
     assert "expects" not in notes
 
 
-@pytest.mark.slow
 def test_the_expected_point_is_found_on_a_log_scale(result_at):
     x, _ = expected(advice(result_at(1e-8**XS, bowl(XS, 0.7), [jgpso.Real(1e-8, 1, log=True)] * 4)))
     assert np.log10(x) == pytest.approx([-5.6] * 4, abs=0.3)
 
 
-@pytest.mark.slow
 def test_under_noise_the_expected_point_is_truly_better(result_at):
     result = result_at(XS, bowl(XS) + np.random.default_rng(1).normal(0, 0.02, len(XS)), noise=True)
     assert bowl(expected(advice(result))[0]) < bowl(result.x)
 
 
-@pytest.mark.slow
 def test_the_expected_point_meets_the_limits(result_at):
     values = np.column_stack([bowl(XS), XS[:, 0]])
     x, _ = expected(advice(result_at(XS, values, outcome_constraints={"reach": (0.6, None)})))
@@ -62,20 +61,17 @@ def test_the_expected_point_meets_the_limits(result_at):
     assert bowl(x) < bowl(XS[XS[:, 0] >= 0.6]).min()
 
 
-@pytest.mark.slow
 def test_the_expected_mixture_sums_to_one(result_at):
     shares = XS / XS.sum(axis=1, keepdims=True)
     x, _ = expected(advice(result_at(shares, bowl(shares, [0.5, 0.3, 0.3, 0.3]))))
     assert x.sum() == pytest.approx(1, abs=1e-5)
 
 
-@pytest.mark.slow
 def test_no_point_is_expected_among_failures(result_at):
     x, _ = expected(advice(result_at(XS, np.where(XS[:, 0] < 0.4, np.nan, bowl(XS, [0, 0.4, 0.4, 0.4])))))
     assert XS[np.argmin(bowl(XS, x)), 0] >= 0.4
 
 
-@pytest.mark.slow
 def test_a_stalled_front_is_told_of_a_point_that_none_of_it_dominates(result_at):
     values = np.column_stack([bowl(XS, 0.3), bowl(XS, 0.6)])
     dominators = (values[:, None] >= values).all(axis=2).sum(axis=1)

@@ -6,6 +6,8 @@ from matplotlib.figure import Figure
 import jgpso
 from jgpso.explanation.page import figures
 
+pytestmark = pytest.mark.slow
+
 
 def convergence(result):
     ax = jgpso.plot_convergence(result, Figure().subplots())

@@ -13,7 +13,7 @@ from jgpso.job.answer import Expected
 from jgpso.job.folder import Folder
 from jgpso.job.signals import Stop
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform != "linux", reason="needs /proc")]
 VALUE = Expected(("value",), False)
 TRAPS = "trap 'exit 0' TERM; echo -1; sleep 0.3; touch ready; sleep 60 & wait"
 ENDS_ON_REQUEST = "echo -1; touch ready; until [ -e .stop ]; do sleep 0.01; done"

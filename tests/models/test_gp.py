@@ -110,6 +110,7 @@ def test_the_kernel_is_equation_16():
     np.testing.assert_allclose(prior.gram(padded(40)), expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_constant_mean_is_the_limit_of_a_vague_constant_kernel():
     kernel, noise, data = kernels.Matern32(1, kernels.L2Distance()), jnp.array(0.01), column(48, Y + 3)
     gp = jax.jit(condition)(Process(kernel, noise, CONSTANT, jnp.array(2.0)), data)

@@ -36,7 +36,8 @@ WITH_A_MODEL = [
     ("step", "levels", "recorded_output", "maximising", "several_objectives"),
 ]
 CASES = [
-    *(pytest.param(names, QUICK, id="+".join(names)) for names in DRAWS),
+    *(pytest.param(names, QUICK, id="+".join(names)) for names in DRAWS[-3:]),
+    *(pytest.param(names, QUICK, id="+".join(names), marks=pytest.mark.slow) for names in DRAWS[:-3]),
     *(pytest.param(names, WHOLE, id="+".join(["adaptive", *names]), marks=pytest.mark.slow) for names in WITH_A_MODEL),
 ]
 

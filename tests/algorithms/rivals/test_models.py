@@ -22,7 +22,7 @@ from jgpso.models.ensemble import Model
 from jgpso.models.gp import kriging
 from jgpso.support.padding import Data
 
-pytestmark = pytest.mark.usefixtures("float64")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("float64")]
 RNG = np.random.default_rng(1)
 X, NEW = RNG.random((30, 3)), RNG.random((6, 3))
 Y = stats.zscore(np.sin(7 * X[:, 0]) + np.cos(4 * X[:, 1]) * X[:, 2] + 0.05 * RNG.normal(size=30))
