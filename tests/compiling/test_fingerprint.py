@@ -201,7 +201,7 @@ def programs(cases, padded_budget):
     found = {}
     for name, kind in cases:
         if name == "padded":
-            algorithm, dim, _ = table.suited("adaptive", KINDS[kind], 2, padded_budget).padded(2)
+            algorithm, dim, *_ = table.suited("adaptive", KINDS[kind], 2, padded_budget).padded(2)
         else:
             algorithm, dim = table.suited(name, KINDS[kind], 2, 30), 2
         text = stepped(algorithm := as_arrays(algorithm), KINDS[kind], dim)
