@@ -126,10 +126,14 @@ def _say_it_is_off() -> None:
 def _machine() -> Any:
     """XLA compiles for this processor's instructions, and splits loops by its cores."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return platform.system(), platform.machine(), _processor(), cores
+
+
+@functools.cache
+def _processor() -> Any:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().partition("\n\n")[0].splitlines() if os.access(info, os.R_OK) else []
-    processor = [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))] or platform.node()
-    return platform.system(), platform.machine(), processor, cores
+    return [line for line in lines if line.startswith(("model", "flags", "Features", "CPU"))] or platform.node()
 
 
 @functools.cache
