@@ -21,7 +21,9 @@ class Acquisition(abc.ABC):
 
     def __init__(self, posterior: Posterior, pending: Data | None = None) -> None:
         self.posterior, self.pending = posterior, pending
-        self.with_pending = posterior if pending is None else posterior.condition_on_pending(*pending[::2])
+        self.with_pending = (
+            posterior if pending is None else posterior.condition_on_pending(pending.points, pending.count)
+        )
 
     @property
     def differentiable(self) -> bool:

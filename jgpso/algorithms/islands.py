@@ -132,9 +132,8 @@ class Weighted(Islands):
     def start(self, key: PRNGKeyArray, points: Points, values: Outputs) -> WeightedSearch:
         """The swarms and their weightings only hold a place: the first `ask` starts them afresh."""
         capacity, single = max(_ARCHIVE, len(points)), self._single(values[:, self.kind.objectives - 1 :])
-        held = archive.joined(archive.empty(capacity, points.shape[1], self.kind.outputs), points, values).head(
-            capacity
-        )
+        nothing = archive.empty(capacity, points.shape[1], self.kind.outputs)
+        held = archive.joined(nothing, points, values).head(capacity)
         swarms = jax.vmap(self.base.start)(self._keys(key), self._shared(points), self._shared(single))
         return WeightedSearch(swarms, weighting.even(self.swarms, self.kind.objectives), held, jnp.zeros((), jnp.int32))
 

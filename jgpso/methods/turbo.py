@@ -55,23 +55,24 @@ class TuRBO(parts.Algorithm):
         candidates = search.box.candidates(box_key, archive.best, count, jnp.exp(logs - logs.mean()))
 
         keys = jax.random.split(sample_key, self.particles)
-        points = candidates[
-            parts.distinct_minimisers(jax.vmap(lambda key: jax.vmap(model.redrawn(key).sample)(candidates))(keys))
-        ]
-        is_sampling = (archive.count < min(self.initial, self.memory)) | jnp.isinf(archive.best_value)
+        draws = jax.vmap(lambda key: jax.vmap(model.redrawn(key).sample)(candidates))(keys)
+        points = candidates[parts.distinct_minimisers(draws)]
+        is_sampling = self._is_sampling(archive) | jnp.isinf(archive.best_value)
         points = jnp.where(is_sampling, parts.latin_hypercube(uniform_key, *points.shape), points)
         return search._replace(carried=model.carried), points
 
     def tell(self, search: Search, points: Array, values: Array) -> Search:
         archive, best = search.archive, search.archive.best_value
         gained = values.min() < jnp.where(jnp.isfinite(best), best - 1e-3 * jnp.abs(best), best)
-        has_sampled = archive.count >= min(self.initial, self.memory)
-        box = jax.lax.cond(has_sampled, lambda: search.box.after(points, gained), lambda: search.box)
+        box = jax.lax.cond(self._is_sampling(archive), lambda: search.box, lambda: search.box.after(points, gained))
         search = Search(archive.including(points, values), search.carried, *box)
         return jax.lax.cond(box.collapsed, lambda: self._afresh(points.shape[1]), lambda: search)
 
     def observe(self, search: Search, point: Array, value: Array) -> Search:
         return search._replace(archive=search.archive.including(point[None], value[None]))
+
+    def _is_sampling(self, archive: parts.Archive) -> Array:
+        return archive.count < min(self.initial, self.memory)
 
     def _afresh(self, dim: int) -> Search:
         first = parts.unfitted(parts.matern(dim), jax.random.key(0), self.memory, dim)

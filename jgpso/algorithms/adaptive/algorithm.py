@@ -83,7 +83,7 @@ class Adaptive(Configured):
     ) -> tuple[Episode, Points, Ticket]:
         """Sample until there is enough for a model. Then fit it, and move by its acquisition."""
         parts = self.parts(len(episode.best), len(slots))
-        size = jnp.minimum(*self.used[:2])
+        size = jnp.minimum(self.used.initial, self.used.memory)
         domain = self.kind.domain
         sample_key, model_key, move_key = keys.fork(key, 3)
 

@@ -124,9 +124,8 @@ class Directed(Swarm, Modelled):
         else:
             residuals, deviations = (column[: self.particles] for column in model.residuals())
         first_swarm = search.moves == 0
-        return first_swarm | (
-            jnp.abs(residuals) > self.chi * deviations
-        )  # the rule χ: such a value is news to the model
+        surprising = jnp.abs(residuals) > self.chi * deviations  # the rule χ
+        return first_swarm | surprising
 
 
 def _forecast(model: Fitted, points: Points) -> Array:

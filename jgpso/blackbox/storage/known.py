@@ -12,7 +12,7 @@ from jgpso.blackbox.space.description import Description
 from jgpso.blackbox.space.variables import Choice, Label, typed
 from jgpso.blackbox.storage import journal, records
 from jgpso.blackbox.storage.tables import files
-from jgpso.blackbox.storage.tables.reader import Reader, _lacks
+from jgpso.blackbox.storage.tables.reader import Reader, is_missing
 from jgpso.blackbox.storage.tables.table import Table, is_blank
 from jgpso.support import tables
 from jgpso.support.warning import warn
@@ -162,12 +162,12 @@ def _recorded_points(problem: Description, reader: Reader, table: Table) -> tupl
 
     def has(row: dict[str, Any], name: str) -> bool:
         """In memory, None is a label."""
-        return name in row and (not _lacks(row[name]) or (row[name] is None and not table.header))
+        return name in row and (not is_missing(row[name]) or (row[name] is None and not table.header))
 
     had = [[has(row, name) for name in space.columns] for row in table.rows.values()]
     for name, choice in zip(space.columns, space.variables, strict=True):
         if isinstance(choice, Choice) and not any(map(is_blank, choice.labels)):
-            for row in (row for row in table.rows.values() if name in row and _lacks(row[name])):
+            for row in (row for row in table.rows.values() if name in row and is_missing(row[name])):
                 if has(row, name) or name in reader.required:  # an empty cell can then be nothing but None
                     row[name] = _Gone(None)
     xs, kept = reader.points(table)

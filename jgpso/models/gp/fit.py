@@ -119,7 +119,8 @@ class BoxedLikelihood(NamedTuple):
 
         def on(part: Data) -> tuple[Array, Theta, Evidence]:
             (value, found), gradient = jax.value_and_grad(loss, has_aux=True)(theta, part)
-            weights, precisions = (padded(each, len(self.data.points), axes=1) for each in found[2:4])
+            rows = len(self.data.points)
+            weights, precisions = padded(found.weights, rows, axes=1), padded(found.precisions, rows, axes=1)
             return value, gradient, found._replace(weights=weights, precisions=precisions)
 
         value, gradient, found = trimmed(on, self.data) if self.family.trims else on(self.data)

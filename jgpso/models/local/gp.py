@@ -106,7 +106,7 @@ class LocalGP(LocalModel):
         first = Descent(likelihood.unfitted(last.theta), last.theta, last.optimiser_state, jnp.array(0))
         (theta, loss, _, found), onward, optimiser_state, _ = descend(likelihood, self._optimiser(), first, steps)
 
-        region = near.region._replace(metric=found.frame[0], radius=found.frame[1])
+        region = near.region._replace(metric=found.metric, radius=found.radius)
         data = near.data._replace(values=candidates.targets_of(found.warps))
         process = prior.process(theta, found.features, found.noise_scale)
         gp = ExactGP(process, Data(found.features, *data[1:]), found.evidence, found.whitener)

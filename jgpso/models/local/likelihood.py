@@ -10,6 +10,7 @@ from jgpso.models.gp.descent import Iterate
 from jgpso.models.gp.kernel import Theta
 from jgpso.models.gp.likelihood import Evidence, evidence, no_evidence
 from jgpso.models.local.kernel import Prior
+from jgpso.models.local.metric import Metric
 from jgpso.models.local.neighbourhood import Neighbourhood
 from jgpso.models.local.noise import Exact
 from jgpso.models.warps import Candidates
@@ -23,7 +24,8 @@ _NOISIER = 3  # in the logarithm of the noise, after a factorisation has failed
 
 
 class Factorised(NamedTuple):
-    frame: tuple  # the neighbourhood's metric and radius, under these scales
+    metric: Metric  # with the radius, the neighbourhood's frame under these scales
+    radius: Array
     features: Array
     noise_scale: Array
     whitener: Array
@@ -59,7 +61,9 @@ class LocalLikelihood(NamedTuple):
             found = evidence(process, data._replace(values=self.candidates.targets_of(warps)), gram, whitener)
             log_prior = self.noise.log_prior(prior.log_noise(theta), self.candidates.warp_of(warps), found)
             value = self._output_weights(found) @ found.nll(count) - self.thorough * prior.log_prior(theta) - log_prior
-            return value, Factorised(region[2:4], data.points, noise_scale, whitener, warps, found, None)
+            return value, Factorised(
+                region.metric, region.radius, data.points, noise_scale, whitener, warps, found, None
+            )
 
         (value, found), (gradient, by_features) = jax.value_and_grad(loss, (0, 1), True)(theta, jnp.zeros_like(points))
         value = jnp.where(jnp.isfinite(gradient @ gradient), value, jnp.nan)
@@ -80,7 +84,8 @@ class LocalLikelihood(NamedTuple):
     def unfitted(self, theta: Theta) -> Iterate:
         """If every factorisation fails, the posterior is the prior, and the particles move unscreened."""
         (outputs, _, rows), zeros = self.candidates.targets.shape, jnp.zeros_like(self.near.data.points)
-        found = self.near.region[2:4], zeros, jnp.ones(rows), jnp.zeros((rows, rows)), self.candidates.first()
+        region, whitener = self.near.region, jnp.zeros((rows, rows))
+        found = region.metric, region.radius, zeros, jnp.ones(rows), whitener, self.candidates.first()
         failed = jnp.array(jnp.inf, float)
         return Iterate(theta, failed, jnp.zeros_like(theta), Factorised(*found, no_evidence(rows, outputs), zeros))
 

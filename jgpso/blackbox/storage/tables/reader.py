@@ -64,7 +64,7 @@ class Reader:
 
         def is_filled(row: dict[str, Any]) -> bool:
             names = self._variables.keys() & row.keys()
-            return not names or any(self._blanks.get(name) or not _lacks(row[name]) for name in names)
+            return not names or any(self._blanks.get(name) or not is_missing(row[name]) for name in names)
 
         others = {self.units(table), *table.totals}
         return {number: row for number, row in table.rows.items() if number not in others and is_filled(row)}
@@ -105,7 +105,7 @@ class Reader:
                 if index is None and table.header and (index := labels[name].guess(cell, retyped)) is not None:
                     guessed.append((k, name))
                 xs[k, i] = np.nan if index is None else index
-            if math.isnan(xs[k, i]) and _lacks(cell):
+            if math.isnan(xs[k, i]) and is_missing(cell):
                 xs[k, i] = self._defaults.get(name, np.nan)
             elif math.isnan(xs[k, i]):
                 try:
@@ -199,7 +199,7 @@ class Reader:
                 warn(f"{table.source} has a column {heading!r} but no {name!r}: {len(numbers)} rows take its default")
 
 
-def _lacks(cell: Any) -> bool:
+def is_missing(cell: Any) -> bool:
     """Data frames have NaN or NA for an empty cell."""
     is_nan = isinstance(cell, float | np.floating) and math.isnan(cell)
     return is_blank(cell) or is_nan or type(cell).__name__ == "NAType"
@@ -218,7 +218,7 @@ def _number(cell: Any, numerals: Numerals) -> float:
 def _result(cell: Any, numerals: Numerals) -> float:
     if isinstance(cell, str):
         return math.nan if tidy(cell).casefold() in _FAILED else numerals.value(cell)
-    return math.nan if _lacks(cell) else _number(cell, numerals)
+    return math.nan if is_missing(cell) else _number(cell, numerals)
 
 
 def _kinds(table: Table, rows: Iterable[int], names: Iterable[str], numerals: Numerals) -> dict[str, dict[bool, int]]:
